@@ -1,0 +1,179 @@
+"""Labels in, labels out.
+
+Guesses, priors, estimators, plans, losses and quantities are `Spec` objects whose numbers may be
+DataArrays. A `Grid` collects their dimensions and hands back copies that hold plain arrays, laid
+out to broadcast against each other. Everything below that point is NumPy and knows no labels.
+"""
+
+from __future__ import annotations
+
+import copy
+import itertools
+import math
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+import xarray as xr
+
+# A float or DataArray as the user gave it; a float or ndarray once a grid has bound it.
+Number: TypeAlias = Any
+Block: TypeAlias = tuple[slice, ...]
+T = TypeVar("T")
+
+
+class Spec:
+    """An immutable description whose numbers may be labelled."""
+
+    def __repr__(self) -> str:
+        given = (f"{k}={show(v)}" for k, v in vars(self).items() if not k.startswith("_"))
+        return f"{type(self).__name__}({', '.join(given)})"
+
+    def _set(self, **values: object) -> None:
+        """Store validated values on a frozen instance."""
+        vars(self).update(values)
+
+
+def show(value: object) -> str:
+    """Write a setting on one short line."""
+    if isinstance(value, xr.DataArray):
+        return f"<{', '.join(f'{dim}: {size}' for dim, size in value.sizes.items())}>"
+    if isinstance(value, float | np.floating):
+        return f"{value:.12g}"
+    if isinstance(value, np.ndarray | np.generic):
+        return show(value.item()) if value.size == 1 else f"<{value.size} values>"
+    return repr(value)
+
+
+def axis(name: str, values: Sequence[float] | np.ndarray) -> xr.DataArray:
+    """Label some numbers, so that they become a dimension of the result.
+
+    Any number in a guess, prior, estimator, plan, loss, quantity or truth may be an axis.
+
+    Parameters
+    ----------
+    name : str
+        The dimension's name. Axes that share a name vary together.
+    values : sequence of float
+        The numbers, which are also the dimension's coordinate.
+
+    Examples
+    --------
+    >>> prior = pms.priors.mean_matched(pms.Guess(1000), pms.axis("strength", [2, 5]))
+    >>> pms.posterior(pms.LifeTest.complete([400, 800]), prior).mean("mean_life").dims
+    ('strength',)
+    """
+    if not isinstance(name, str) or not name:
+        raise TypeError(f"name must be a non-empty string, got {name!r}.")
+    array = np.array(values)
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"values of axis {name!r} must be numbers, got {values!r}.")
+    if array.ndim != 1 or not array.size:
+        raise ValueError(f"values of axis {name!r} must be a non-empty list, got {values!r}.")
+    return xr.DataArray(array, dims=name, coords={name: array})
+
+
+def members(tree: object) -> Iterator[object]:
+    """Yield an object and everything nested in it."""
+    yield tree
+    if isinstance(tree, Spec):
+        tree = vars(tree)
+    if isinstance(tree, dict):
+        tree = tuple(tree.values())
+    if isinstance(tree, tuple | list):
+        for child in tree:
+            if not isinstance(child, int | float | str):
+                yield from members(child)
+
+
+def _replace(tree: Any, convert: Callable[[xr.DataArray], object]) -> Any:
+    """Copy a tree with its DataArrays converted, skipping validation that is already done."""
+    if isinstance(tree, xr.DataArray):
+        return convert(tree)
+    if isinstance(tree, Spec):
+        twin = copy.copy(tree)
+        twin._set(**_replace(vars(tree), convert))
+        return twin
+    if isinstance(tree, dict):
+        return {key: _replace(child, convert) for key, child in tree.items()}
+    if type(tree) in (tuple, list):
+        return type(tree)(_replace(child, convert) for child in tree)
+    return tree
+
+
+class Grid:
+    """The dimensions of some specs, in order of appearance, with those of `last` at the end."""
+
+    def __init__(self, *trees: object, last: Grid | None = None) -> None:
+        self.sizes: dict[Hashable, int] = dict(last.sizes) if last else {}
+        self.coords: dict[Hashable, xr.Variable] = dict(last.coords) if last else {}
+        for leaf in members(trees):
+            if isinstance(leaf, xr.DataArray):
+                self._add(leaf)
+        for dim in last.sizes if last else ():
+            self.sizes[dim] = self.sizes.pop(dim)
+        self.dims = tuple(self.sizes)
+        self.shape = tuple(self.sizes.values())
+        self.size = math.prod(self.shape)
+
+    def _add(self, leaf: xr.DataArray) -> None:
+        clashes = [dim for dim, n in leaf.sizes.items() if self.sizes.setdefault(dim, n) != n]
+        for name, labels in leaf.coords.variables.items():
+            if labels.ndim and not np.array_equal(self.coords.setdefault(name, labels), labels):
+                clashes.append(name)
+        if clashes:
+            raise ValueError(
+                f"two axes are named {clashes[0]!r} but hold different values. Give them the same "
+                "values to vary them together, or different names to cross them."
+            )
+
+    def bind(self, tree: T, block: Block | None = None, *, pad: int = 0) -> T:
+        """Swap DataArrays for arrays over this grid, or a block of it, with `pad` more axes."""
+        if not self.dims:
+            return tree
+
+        def convert(leaf: xr.DataArray) -> object:
+            values = leaf.values.transpose(
+                [leaf.dims.index(d) for d in self.dims if d in leaf.dims]
+            )
+            cuts = block or (slice(None),) * len(self.dims)
+            index = [c if d in leaf.dims else None for d, c in zip(self.dims, cuts, strict=True)]
+            return values[(*index, *[None] * pad)]
+
+        return _replace(tree, convert)
+
+    def pick(self, tree: T, block: Block) -> T:
+        """Swap DataArrays for plain numbers, where the block holds a single one of each."""
+        cuts = dict(zip(self.dims, block, strict=True))
+        return _replace(tree, lambda leaf: leaf.values[tuple(cuts[d] for d in leaf.dims)].item())
+
+    def wrap(self, values: Any) -> Any:
+        """Label a result: a float when there are no dimensions."""
+        if not self.dims:
+            return np.asarray(values, dtype=float).item()
+        full = np.array(np.broadcast_to(values, self.shape), dtype=float)
+        return xr.DataArray(full, dims=self.dims, coords=self.coords)
+
+    def blocks(
+        self, cells: int, *, single: Sequence[Hashable] = (), within: Block | None = None
+    ) -> Iterator[Block]:
+        """Cover the grid with blocks of at most `cells` cells, one deep along `single`."""
+        whole = within or tuple(slice(0, n) for n in self.shape)
+        cuts: list[list[slice]] = []
+        for dim, span in reversed(list(zip(self.dims, whole, strict=True))):
+            step = 1 if dim in single else max(1, min(span.stop - span.start, cells))
+            cells //= step
+            starts = range(span.start, span.stop, step)
+            cuts.append([slice(start, min(start + step, span.stop)) for start in starts])
+        return itertools.product(*reversed(cuts))
+
+
+def block_shape(block: Block) -> tuple[int, ...]:
+    """Return the number of cells along each side of a block."""
+    return tuple(cut.stop - cut.start for cut in block)
+
+
+def inside(block: Block, outer: Block) -> Block:
+    """Return a block's position relative to one that contains it."""
+    pairs = zip(block, outer, strict=True)
+    return tuple(slice(cut.start - span.start, cut.stop - span.start) for cut, span in pairs)

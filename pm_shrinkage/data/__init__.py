@@ -1,0 +1,1 @@
+"""Life tests: their rows, their likelihood, reading them and simulating them."""

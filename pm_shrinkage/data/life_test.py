@@ -1,0 +1,343 @@
+"""The record of a life test."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pm_shrinkage import _checks
+from pm_shrinkage._labels import show
+from pm_shrinkage.families import Family
+from pm_shrinkage.plans import Plan, Progressive, Ranks, TypeI, TypeII, WithReplacement
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LifeTest:
+    """An immutable life test: rows of (lower, upper, count), and the plan that produced them.
+
+    Build one with a constructor below, or with `read`. In each row, `counts` units failed after
+    `lower` and by `upper`. Equal bounds are a timed failure, an infinite `upper` is a survivor,
+    and a `lower` of 0 is left censoring.
+
+    Attributes
+    ----------
+    lower, upper, counts : ndarray
+        The rows, read-only.
+    plan : plan or None
+        How the test was run, if that is known.
+    totals : bool
+        Whether the rows only stand in for totals, as `from_totals` makes them.
+
+    Examples
+    --------
+    >>> pms.LifeTest.type2([83.5, 221, 356, 478, 535, 632], n=200)
+    LifeTest(200 units, 6 failures, 194 survivors, plan=TypeII(n=200, r=6))
+    """
+
+    lower: np.ndarray
+    upper: np.ndarray
+    counts: np.ndarray
+    plan: Plan | None = None
+    totals: bool = False
+
+    def __post_init__(self) -> None:
+        lower = _times("lower", self.lower)
+        upper = _checks.column("upper", self.upper, at_least=0, infinite=True)
+        counts = _checks.column("counts", self.counts, whole=True, at_least=0)
+        _same_length(lower=lower, upper=upper, counts=counts)
+        if (backward := lower > upper).any():
+            row = int(backward.argmax())
+            raise ValueError(
+                f"lower must be at most upper, got lower = {show(lower[row])} and "
+                f"upper = {show(upper[row])} at index {row}."
+            )
+        if not counts.any():
+            raise ValueError("a life test must have at least one unit, got none.")
+        for name, values in {"lower": lower, "upper": upper, "counts": counts}.items():
+            values.flags.writeable = False
+            object.__setattr__(self, name, values)
+
+    @classmethod
+    def complete(cls, times: ArrayLike) -> LifeTest:
+        """Record a test in which every unit failed.
+
+        Examples
+        --------
+        >>> pms.LifeTest.complete([3, 1, 2]).plan
+        TypeII(n=3, r=3)
+        """
+        times = _failure_times(times)
+        return cls.type2(times, len(times))
+
+    @classmethod
+    def type2(cls, times: ArrayLike, n: int) -> LifeTest:
+        """Record a test of n units that stopped at the last of these failures.
+
+        Examples
+        --------
+        >>> pms.LifeTest.type2([1, 2, 3, 5], n=10).counts.tolist()
+        [1, 1, 1, 1, 6]
+        """
+        times = np.sort(_failure_times(times))
+        n = _units(n, len(times))
+        return cls._stopped(times, n, times[-1], TypeII(n, len(times)))
+
+    @classmethod
+    def type1(cls, times: ArrayLike, n: int, stop: float) -> LifeTest:
+        """Record a test of n units that stopped at a fixed time. `times` may be empty.
+
+        Examples
+        --------
+        >>> pms.LifeTest.type1([], n=3, stop=100).failures
+        0
+        """
+        times = np.sort(_times("times", times))
+        plan = TypeI(_units(n, len(times)), _checks.scalar("stop", stop, above=0))
+        _checks.ordered("times", times.max(initial=0), "stop", plan.stop, strict=False)
+        return cls._stopped(times, plan.n, plan.stop, plan)
+
+    @classmethod
+    def from_ranks(cls, times: ArrayLike, ranks: ArrayLike, n: int) -> LifeTest:
+        """Record a test of n units in which only the failures of these ranks were timed.
+
+        Ranks count from 1. The failures between them become interval rows.
+
+        Examples
+        --------
+        >>> pms.LifeTest.from_ranks([2.0, 7.0], ranks=[2, 5], n=6).counts.tolist()
+        [1, 1, 2, 1, 1]
+        """
+        times = _failure_times(times)
+        ranks = _checks.column("ranks", ranks, whole=True, at_least=1)
+        _same_length(times=times, ranks=ranks)
+        order = np.lexsort((ranks, times))
+        times, ranks = times[order], ranks[order]
+        if (stuck := np.diff(ranks) <= 0).any():
+            i = int(stuck.argmax())
+            raise ValueError(
+                f"ranks must increase with time, got rank {ranks[i]} at {show(times[i])} "
+                f"and rank {ranks[i + 1]} at {show(times[i + 1])}."
+            )
+        plan = Ranks(_checks.scalar("n", n, whole=True, at_least=1), ranks.tolist())
+        unseen = np.diff(ranks, prepend=0, append=plan.n + 1) - 1
+        bounds = np.repeat(np.r_[0.0, times, np.inf], 2)[1:-1]
+        counts = np.ones(len(bounds) - 1, dtype=int)
+        counts[::2] = unseen
+        return cls._occupied(bounds[:-1], bounds[1:], counts, plan)
+
+    @classmethod
+    def progressive(cls, times: ArrayLike, removed: ArrayLike) -> LifeTest:
+        """Record a test in which `removed[i]` working units were withdrawn at `times[i]`.
+
+        Examples
+        --------
+        >>> pms.LifeTest.progressive([0.2, 0.8, 1.3], removed=[0, 3, 2]).n
+        8
+        """
+        times = _failure_times(times)
+        removed = _checks.column("removed", removed, whole=True, at_least=0)
+        _same_length(times=times, removed=removed)
+        order = np.argsort(times, kind="stable")
+        times, removed = times[order], removed[order]
+        upper = np.column_stack([times, np.full_like(times, np.inf)]).ravel()
+        counts = np.column_stack([np.ones_like(removed), removed]).ravel()
+        return cls._occupied(np.repeat(times, 2), upper, counts, Progressive(removed.tolist()))
+
+    @classmethod
+    def from_events(
+        cls, times: ArrayLike, failed: ArrayLike, counts: ArrayLike | None = None
+    ) -> LifeTest:
+        """Record field data: a time for each row, and whether it ended in failure.
+
+        `failed` holds true/false or 1/0. The rows keep their order.
+
+        Examples
+        --------
+        >>> pms.LifeTest.from_events([450, 460, 1150], failed=[1, 0, 1], counts=[1, 1, 2]).failures
+        3
+        """
+        times, flags = _times("times", times), _flags(failed)
+        _same_length(times=times, failed=flags)
+        return cls.from_intervals(times, np.where(flags, times, np.inf), counts)
+
+    @classmethod
+    def from_intervals(
+        cls, lower: ArrayLike, upper: ArrayLike, counts: ArrayLike | None = None
+    ) -> LifeTest:
+        """Record inspections: each unit failed after `lower` and by `upper`.
+
+        Equal bounds are a timed failure, ``upper = inf`` is a survivor and ``lower = 0`` is left
+        censoring. The rows keep their order.
+
+        Examples
+        --------
+        >>> pms.LifeTest.from_intervals([0, 1, 3], [1, 3, np.inf], counts=[2, 1, 7]).failures
+        3
+        """
+        lower = _times("lower", lower)
+        ones = np.ones(len(lower), dtype=int)
+        return cls(lower, upper, ones if counts is None else counts)  # type: ignore[arg-type]
+
+    @classmethod
+    def from_totals(
+        cls, failures: int, total_time: float, stopped_at: str = "failure", *, n: int | None = None
+    ) -> LifeTest:
+        """Record only the number of failures and the total time on test. Exponential lives only.
+
+        `stopped_at` is ``"failure"`` or ``"time"``. The plan is taken to be a test with
+        replacement, on `n` stands if that is given. Only the two-stage estimators use `n`.
+
+        Examples
+        --------
+        >>> pms.LifeTest.from_totals(7, 19_520, stopped_at="time").plan
+        WithReplacement(n=1, r=None, stop=19520)
+        """
+        by_failure = _checks.choice("stopped_at", stopped_at, ("failure", "time")) == "failure"
+        failures = _checks.scalar("failures", failures, whole=True, at_least=0)
+        total = _checks.scalar("total_time", total_time, above=0)
+        if by_failure and not failures:
+            raise ValueError(
+                "failures must be at least 1 in a test stopped at a failure, got 0. "
+                "Pass stopped_at='time'."
+            )
+        n = 1 if n is None else _checks.scalar("n", n, whole=True, at_least=1)
+        plan = WithReplacement(n, r=failures) if by_failure else WithReplacement(n, stop=total / n)
+        time = np.array([total / max(failures, 1)])
+        upper = time if failures else np.array([np.inf])
+        return cls(time, upper, np.array([max(failures, 1)]), plan, totals=True)
+
+    @classmethod
+    def _stopped(cls, times: np.ndarray, n: int, end: float, plan: Plan) -> LifeTest:
+        counts = np.append(np.ones(len(times), dtype=int), n - len(times))
+        return cls._occupied(np.append(times, end), np.append(times, np.inf), counts, plan)
+
+    @classmethod
+    def _occupied(
+        cls, lower: np.ndarray, upper: np.ndarray, counts: np.ndarray, plan: Plan
+    ) -> LifeTest:
+        keep = counts > 0
+        return cls(lower[keep], upper[keep], counts[keep], plan)
+
+    @property
+    def n(self) -> int:
+        """The number of units. Totals do not record it, and count each failure as one."""
+        return int(self.counts.sum())
+
+    @property
+    def failures(self) -> int:
+        """The number of units known to have failed, whether timed or found at an inspection."""
+        return int(self.counts[np.isfinite(self.upper)].sum())
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the rows as a table.
+
+        Examples
+        --------
+        >>> pms.LifeTest.type1([2.5], n=4, stop=3).to_frame()
+           lower  upper  count
+        0    2.5    2.5      1
+        1    3.0    inf      3
+        """
+        return pd.DataFrame({"lower": self.lower, "upper": self.upper, "count": self.counts})
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, LifeTest):
+            return NotImplemented
+        return self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        # Through the constructor, so that a copy is read-only too.
+        return type(self), (self.lower, self.upper, self.counts, self.plan, self.totals)
+
+    def _key(self) -> tuple[object, ...]:
+        rows = (self.lower + 0.0, self.upper + 0.0, self.counts)
+        return *(column.tobytes() for column in rows), self.plan, self.totals
+
+    def __repr__(self) -> str:
+        if self.totals:
+            held = f"{self.failures} failures in a total time of {self.lower @ self.counts:.12g}"
+        else:
+            held = f"{self.n} units, {self.failures} failures, {self.n - self.failures} survivors"
+        return f"LifeTest({held}, plan={self.plan!r})"
+
+
+def as_test(test: Any, family: Family) -> LifeTest:
+    """Check a `test` argument, and that the family can describe it."""
+    _checks.instance("test", test, LifeTest, "a LifeTest")
+    if test.totals and not family.is_exponential:
+        raise ValueError(
+            f"family must be Exponential() for a test given by its totals, got {family!r}. "
+            "Other families need the individual times."
+        )
+    w, v = family.powers
+    if v is None or w * v != 1:
+        at_zero = (test.upper == 0) & (test.counts > 0)
+        if at_zero.any():
+            raise ValueError(
+                f"the row at index {at_zero.argmax()} is a failure at time 0, where the density of "
+                f"{family!r} is zero or infinite. Record it as an interval from 0 instead."
+            )
+    return test
+
+
+def with_evident_plan(test: LifeTest) -> LifeTest:
+    """Give a test that has no plan the type I or type II plan that its rows show, if any."""
+    held = test.counts > 0
+    lower, upper = test.lower[held], test.upper[held]
+    timed, survived = lower == upper, np.isinf(upper)
+    if test.plan is not None or not np.all(timed | survived):
+        return test
+    end = lower.max()
+    if np.any(lower[survived] < end) or end == 0:
+        return test
+    if np.any(lower[timed] == end):
+        return replace(test, plan=TypeII(test.n, test.failures))
+    return replace(test, plan=TypeI(test.n, float(end)))
+
+
+def _times(name: str, values: ArrayLike) -> np.ndarray:
+    return _checks.column(name, values, at_least=0)
+
+
+def _failure_times(values: ArrayLike) -> np.ndarray:
+    times = _times("times", values)
+    if not times.size:
+        raise ValueError(
+            "times must hold at least one failure, got none. "
+            "For a test without failures, use LifeTest.type1([], n, stop)."
+        )
+    return times
+
+
+def _units(n: object, failures: int) -> int:
+    n = _checks.scalar("n", n, whole=True, at_least=1)
+    _checks.ordered("the number of failures", failures, "n", n, strict=False)
+    return n  # type: ignore[return-value]
+
+
+def _flags(values: ArrayLike) -> np.ndarray:
+    flags = _checks.sequence("failed", values)
+    if flags.dtype.kind in "biuf":
+        good = (flags == 0) | (flags == 1)
+    else:
+        plain = (bool, int, float, np.bool_, np.number)
+        good = np.array([isinstance(flag, plain) and flag in (0, 1) for flag in flags], dtype=bool)
+    if not good.all():
+        row = int(good.argmin())
+        raise ValueError(
+            f"failed must hold only true/false or 1/0, got {show(flags[row])} at index {row}."
+        )
+    return flags.astype(bool)
+
+
+def _same_length(**columns: np.ndarray) -> None:
+    if len({len(values) for values in columns.values()}) > 1:
+        lengths = ", ".join(f"{len(values)} in {name}" for name, values in columns.items())
+        raise ValueError(f"{' and '.join(columns)} must have the same length, got {lengths}.")

@@ -1,0 +1,90 @@
+"""Roots and peaks of a batch of functions.
+
+SciPy's elementwise solvers cost about a millisecond a call and need the parameters gathered into
+flat arguments. These take closures, and a solved cell stays put while the others finish.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pm_shrinkage.numerics import Array, Function, lead, take
+
+_EPS = np.finfo(float).eps
+_COMB = np.arange(-4.0, 5.0)
+
+
+def find_root(
+    f: Function,
+    start: Array,
+    step: Array = 1.0,
+    *,
+    lowest: Array = -np.inf,
+    highest: Array = np.inf,
+    tolerance: Array = 1e-14,
+) -> Array:
+    """Return where an increasing function crosses zero.
+
+    Walks from `start` in growing steps until the sign changes, then closes in by Chandrupatla's
+    method, which falls back on bisection at jumps and infinite values. Where there is no
+    crossing between `lowest` and `highest`, the result is the limit that was reached.
+    """
+    f_b = f(start)
+    b, f_b = np.broadcast_arrays(np.asarray(start, dtype=float), f_b)
+    a, f_a = b, f_b
+    step = np.where(f_b > 0, -1.0, 1.0) * step
+    for _ in range(80):
+        walking = (np.sign(f_a) * np.sign(f_b) > 0) & np.where(f_a > 0, a > lowest, a < highest)
+        if not walking.any():
+            break
+        b, f_b = np.where(walking, a, b), np.where(walking, f_a, f_b)
+        a = np.where(walking, np.clip(a + step, lowest, highest), a)
+        f_a, step = f(a), step * 3
+
+    # `a` is the newest point, `b` the other end of the bracket, `c` the point dropped last.
+    done = ~(np.sign(f_a) * np.sign(f_b) < 0)
+    root = np.where(np.isnan(f_a), np.nan, a)
+    t = np.where(np.isfinite(f_a - f_b), np.clip(f_a / (f_a - f_b), 0.01, 0.99), 0.5)
+    for _ in range(200):
+        if done.all():
+            break
+        x = np.where(done, root, a + t * (b - a))
+        f_x = f(x)
+        same = (f_x > 0) == (f_a > 0)
+        c, f_c = np.where(same, a, b), np.where(same, f_a, f_b)
+        b, f_b = np.where(same, b, a), np.where(same, f_b, f_a)
+        a, f_a = x, f_x
+        root = np.where(done, root, np.where(np.abs(f_b) < np.abs(f_a), b, a))
+        least = (tolerance + 2 * _EPS * np.abs(root)) / np.abs(b - a)
+        done = done | ~(least < 0.5) | (f_a == 0)
+        xi, phi = (a - b) / (c - b), (f_a - f_b) / (f_c - f_b)
+        quadratic = f_a / (f_b - f_c) * (f_c / (f_b - f_a) - (c - a) / (b - a) * f_b / (f_c - f_a))
+        t = np.where((phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi), quadratic, 0.5)
+        t = np.minimum(np.maximum(t, least), 1 - least)
+    return root
+
+
+def find_peak(log_f: Function, start: Array, width: Array) -> tuple[Array, Array]:
+    """Return roughly where a function with one peak is highest, and how wide the peak is.
+
+    A comb of points moves and widens until it holds the peak, then narrows until it resolves it.
+    `start` must have as many axes as the batch.
+    """
+    centre, spacing = np.asarray(start, dtype=float), np.asarray(width, dtype=float)
+    comb = lead(_COMB, centre.ndim)
+    last = len(_COMB) - 1
+    done, spread = np.False_, spacing
+    for _ in range(60):
+        values = np.fmax(log_f(centre + spacing * comb), -np.inf)
+        best = np.where(values[last // 2] == values.max(axis=0), last // 2, values.argmax(axis=0))
+        top = take(values, best)
+        fall = 2 * top - take(values, np.maximum(best - 1, 0))
+        fall = fall - take(values, np.minimum(best + 1, last))
+        outside = (best == 0) | (best == last) | (top == -np.inf)
+        centre = np.where(done, centre, centre + spacing * _COMB[best])
+        spread = np.where(done, spread, spacing / np.sqrt(np.clip(fall, 0.25, 4)))
+        done = done | (~outside & ~(fall > 4))
+        if done.all():
+            break
+        spacing = np.where(outside, spacing * 4, spacing / 4)
+    return centre, spread

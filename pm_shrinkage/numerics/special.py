@@ -1,0 +1,155 @@
+"""Special functions in log space, accurate far into both tails.
+
+The incomplete gamma functions take the logarithm of their argument, so that it may lie outside
+the range of a float.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from pm_shrinkage.numerics import Array, lead
+
+# SciPy's incomplete gamma functions are trusted down to this value.
+_TINY = 1e-280
+# Stirling's series for log Gamma, in odd powers of 1/x: good to 1e-16 from x = 15.
+_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
+_STIRLING_FROM = 15.0
+_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
+
+
+def log1mexp(x: Array) -> Array:
+    """Return log(1 - exp(x)) for x <= 0."""
+    return np.where(x > -0.693, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+
+
+def log_sum(terms: Array, axis: int = 0) -> Array:
+    """Return the log of a sum of exponentials, at a tenth of the overhead of SciPy's."""
+    top = np.max(terms, axis=axis, keepdims=True, initial=-np.inf)
+    top = np.where(np.isfinite(top), top, 0.0)
+    return np.log(np.exp(terms - top).sum(axis=axis)) + np.squeeze(top, axis)
+
+
+def exp_remainder(x: Array) -> Array:
+    """Return exp(x) - 1 - x without cancellation near zero."""
+    series = x * x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720 + x / 5040)))))
+    return np.where(np.abs(x) < 0.01, series, np.expm1(x) - x)
+
+
+def _stirling_remainder(x: Array) -> Array:
+    square = 1 / (x * x)
+    total = 0.0
+    for coefficient in reversed(_STIRLING):
+        total = total * square + coefficient
+    return total / x
+
+
+def log_gamma_ratio(a: Array, s: Array) -> Array:
+    """Return log(Gamma(a + s) / Gamma(a)); a difference of `gammaln` loses digits for large a."""
+    direct = special.gammaln(a + s) - special.gammaln(a)
+    large = np.minimum(a, a + s) > _STIRLING_FROM
+    if not large.any():
+        return direct
+    a = np.asarray(a, dtype=float)
+    stirling = (a + s - 0.5) * np.log1p(s / a) + s * (np.log(a) - 1)
+    return np.where(large, stirling + _stirling_remainder(a + s) - _stirling_remainder(a), direct)
+
+
+def log_gamma_peak(a: Array) -> Array:
+    """Return the log of the greatest density of log G, for G ~ Gamma(a)."""
+    a = np.asarray(a, dtype=float)
+    stirling = 0.5 * np.log(a / (2 * np.pi)) - _stirling_remainder(a)
+    return np.where(a > _STIRLING_FROM, stirling, a * np.log(a) - a - special.gammaln(a))
+
+
+def log_gamma_density(a: Array, y: Array) -> Array:
+    """Return the log density of y = log G, for G ~ Gamma(a)."""
+    offset = y - np.log(a)
+    return log_gamma_peak(a) - a * (np.expm1(offset) - offset)
+
+
+def _continued_fraction(w: Array, z: Array) -> Array:
+    """Return z times the hazard of Gamma(w), for z far above w (Legendre's fraction)."""
+    terms = 24
+    value = z + 2 * terms + 1 - w
+    for i in range(terms, 0, -1):
+        value = z + 2 * i - 1 - w - i * (i - w) / value
+    return value
+
+
+def _log_series(w: Array, log_z: Array) -> Array:
+    """Return log P(w, z) for z far below w (Kummer's series)."""
+    z = np.exp(log_z)
+    return w * log_z - z - special.gammaln(w + 1) + np.log(special.hyp1f1(1, w + 1, z))
+
+
+def log_tails(w: Array, log_z: Array) -> tuple[Array, Array]:
+    """Return the logs of the regularised incomplete gamma functions P(w, z) and Q(w, z)."""
+    if np.ndim(w) == 0 and w == 1:
+        z = np.exp(log_z)
+        return np.where(log_z < -40, log_z, log1mexp(-z)), -z
+    w, log_z = np.broadcast_arrays(w, log_z)
+    z = np.exp(log_z)
+    # Compute the tail that is small, and get the other from it.
+    left = z < w
+    small = np.empty(z.shape)
+    small[left] = special.gammainc(w[left], z[left])
+    small[~left] = special.gammaincc(w[~left], z[~left])
+    far = (small < _TINY) | (z < _TINY)
+    np.log(small, out=small)
+    if (mask := far & left).any():
+        small[mask] = _log_series(w[mask], log_z[mask])
+    if (mask := far & ~left & (z < np.inf)).any():
+        fraction = _continued_fraction(w[mask], z[mask])
+        small[mask] = log_gamma_density(w[mask], log_z[mask]) - np.log(fraction)
+    large = log1mexp(small)
+    return np.where(left, small, large), np.where(left, large, small)
+
+
+def log_survival(w: float, log_z: Array) -> Array:
+    """Return log Q(w, z)."""
+    return -np.exp(log_z) if w == 1 else log_tails(w, log_z)[1]
+
+
+def log_z_hazard(w: float, log_z: Array) -> Array:
+    """Return the log of z times the hazard of Gamma(w) at z."""
+    if w == 1:
+        return log_z
+    far = log_z > np.log(w + 10 * np.sqrt(w) + 30)
+    capped = np.minimum(log_z, 600)
+    fraction = np.log(_continued_fraction(w, np.exp(capped))) + (log_z - capped)
+    return np.where(far, fraction, log_gamma_density(w, log_z) - log_survival(w, log_z))
+
+
+def log_between(w: float, log_upper: Array, width: Array) -> Array:
+    """Return the log chance that log G lies within `width` below `log_upper`, G ~ Gamma(w)."""
+    log_lower = log_upper - width
+    p_lower, q_lower = log_tails(w, log_lower)
+    p_upper, q_upper = log_tails(w, log_upper)
+    right = q_lower < -0.693
+    outer, inner = np.where(right, q_lower, p_upper), np.where(right, q_upper, p_lower)
+    value = np.where(outer == -np.inf, outer, outer + log1mexp(inner - outer))
+    # The difference of tails cancels over a short interval, where a small Gauss rule is exact.
+    short = width * (1 + w + np.exp(log_upper)) < 0.02
+    if np.any(short):
+        ndim = np.ndim(short)
+        nodes = log_upper - width * lead((1 + _GAUSS_NODES) / 2, ndim)
+        terms = log_gamma_density(w, nodes) + lead(np.log(_GAUSS_WEIGHTS / 2), ndim)
+        value = np.where(short, log_sum(terms) + np.log(width), value)
+    return value
+
+
+def log_gamma_quantile(w: Array, below: Array, above: Array) -> Array:
+    """Return log z where Gamma(w) has these chances below and above z. They sum to 1."""
+    z = np.where(below < 0.5, special.gammaincinv(w, below), special.gammainccinv(w, above))
+    if np.all(z > _TINY):
+        return np.log(z)
+    return np.where(z > _TINY, np.log(z), (np.log(below) + special.gammaln(w + 1)) / w)
+
+
+def log_z_at(w: float, log_survival: Array) -> Array:
+    """Return log z where log Q(w, z) takes the given value."""
+    if w == 1:
+        return np.log(-log_survival)
+    return log_gamma_quantile(w, -np.expm1(log_survival), np.exp(log_survival))
