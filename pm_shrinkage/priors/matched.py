@@ -1,0 +1,218 @@
+"""Priors whose mode, mean or median is a guess."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pm_shrinkage import _checks
+from pm_shrinkage._labels import Grid, Number, show
+from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.numerics.roots import find_root
+from pm_shrinkage.numerics.special import log_gamma_quantile, log_gamma_ratio, log_z_at
+from pm_shrinkage.priors.base import Prior
+from pm_shrinkage.priors.kernels import BetaKernel, GammaKernel, Kernel, Part
+from pm_shrinkage.quantities import RATE, THETA, Guess, Hazard, Reliability, in_range
+
+
+def as_theta_guess(guess: object) -> Guess:
+    """Check a `guess` argument that must say something about theta."""
+    _checks.instance("guess", guess, Guess, "a Guess such as Guess(1000, of='mean_life')")
+    assert isinstance(guess, Guess)
+    if guess.quantity.free:
+        raise ValueError(
+            f"guess must be of a quantity that depends on theta, got a guess of {guess.of!r}. "
+            f"State bounds for it with pms.priors.with_{guess.quantity.name}."
+        )
+    return guess
+
+
+def _require_strength(guess: Guess, match: str, strength: Array, least: Array) -> None:
+    strength, least = np.broadcast_arrays(strength, least)
+    if (weak := strength <= least).any():
+        raise ValueError(
+            f"strength must be above {show(least[weak].max())} for the {match} of "
+            f"{guess.quantity.name} to exist, got {show(strength[weak].min())}. "
+            "Raise it, or use median_matched."
+        )
+
+
+def _beta_kernel(guess: Guess, match: str, b: Array, life: Lifetime) -> Kernel:
+    assert isinstance(guess.of, Reliability)
+    log_t = life.v * np.log(guess.of.t)
+    odds = guess.value / (1 - guess.value)
+    if match != "median":
+        return BetaKernel(1 + odds * (b - 1) if match == "mode" else odds * b, b, life.w, log_t)
+    # The shape only moves the time, so the match is solved once, for t = 1.
+    median = -log_z_at(life.w, np.log(guess.value))
+    log_a = find_root(
+        lambda log_a: BetaKernel(np.exp(log_a), b, life.w, 0.0).tails(median)[1] - 0.5,
+        np.log(np.maximum(odds * b, np.minimum(b, 1) / 30)),
+    )
+    return BetaKernel(np.exp(log_a), b, life.w, log_t)
+
+
+def _kernel(guess: Guess, match: str, strength: Array, life: Lifetime) -> Kernel:
+    """Return the kernel under which the guess is the guessed quantity's mode, mean or median."""
+    if isinstance(guess.of, Reliability):
+        return _beta_kernel(guess, match, strength, life)
+    power = guess.quantity.power(life)
+    if power is None:
+        raise ValueError(
+            f"a guess of {guess.quantity.name} gives a prior only for w = 1 (exponential, Weibull, "
+            f"Rayleigh), got w = {show(life.w)}. Guess the mean life, a quantile or a reliability."
+        )
+    s = power.s
+    if match == "median":
+        shift = log_gamma_quantile(strength, 0.5, 0.5)
+    elif match == "mode":
+        shift = np.log(strength + s)
+    else:
+        _require_strength(guess, match, strength, s)
+        shift = -log_gamma_ratio(strength, -s) / s
+    return GammaKernel(strength, guess.log_theta(life) + shift)
+
+
+@dataclass(frozen=True, repr=False)
+class Matched(Prior):
+    """A prior of a given strength, centred on a guess."""
+
+    guess: Guess
+    strength: Number
+    match: str
+
+    def __post_init__(self) -> None:
+        of = as_theta_guess(self.guess).quantity
+        self._set(strength=_checks.number("strength", self.strength, above=0))
+        # These limits hold in every family. The others wait until the family is known.
+        if (self.match == "mode" and (of == RATE or isinstance(of, Reliability | Hazard))) or (
+            self.match == "mean" and of == THETA
+        ):
+            _require_strength(self.guess, self.match, self.strength, 1)
+
+    def parts(self, life: Lifetime) -> list[Part]:
+        return [Part(0.0, _kernel(self.guess, self.match, self.strength, life))]
+
+    def describe(self) -> str:
+        return (
+            f"The {self.match} of {self.guess.quantity.name} is {show(self.guess.value)}, "
+            f"with strength {show(self.strength)}."
+        )
+
+    def __repr__(self) -> str:
+        return f"{self.match}_matched({self.guess!r}, strength={show(self.strength)})"
+
+
+@dataclass(frozen=True, repr=False)
+class FromBound(Prior):
+    """A median-matched prior whose strength follows from a bound."""
+
+    guess: Guess
+    bound: Number
+    prob: Number
+
+    def __post_init__(self) -> None:
+        self._set(bound=in_range("bound", self.bound, as_theta_guess(self.guess).quantity))
+        self._set(prob=_checks.number("prob", self.prob, above=0.5, below=1))
+        if np.any(np.equal(*Grid(self).bind((self.bound, self.guess.value)))):
+            raise ValueError(f"bound must differ from the guess, got {show(self.bound)} for both.")
+
+    def parts(self, life: Lifetime) -> list[Part]:
+        edge = self.guess.quantity.solve(np.log(self.bound), life)
+        beneath = edge < self.guess.log_theta(life)
+
+        def shortfall(log_strength: Array) -> Array:
+            beyond = _kernel(self.guess, "median", np.exp(log_strength), life).tails(edge)
+            return np.log(1 - self.prob) - np.log(np.where(beneath, *beyond))
+
+        return [Part(0.0, _kernel(self.guess, "median", np.exp(find_root(shortfall, 1.0)), life))]
+
+    def describe(self) -> str:
+        return (
+            f"The median of {self.guess.quantity.name} is {show(self.guess.value)}, and it lies on "
+            f"that side of {show(self.bound)} with probability {show(self.prob)}."
+        )
+
+    def __repr__(self) -> str:
+        return f"from_bound({self.guess!r}, bound={show(self.bound)}, prob={show(self.prob)})"
+
+
+def mode_matched(guess: Guess, strength: Number) -> Prior:
+    """Return the prior under which the guess is the guessed quantity's most likely value.
+
+    A mode does not survive a change of variable: a mode-matched rate and a mode-matched mean
+    life are different priors, even when one guess is the reciprocal of the other.
+
+    Parameters
+    ----------
+    guess : Guess
+        A guess of a reliability gives a Beta prior on it; any other, an inverse gamma on theta.
+    strength : float or DataArray
+        Above 0; above 1 for a rate, hazard or reliability.
+
+    Examples
+    --------
+    >>> pms.priors.mode_matched(pms.Guess(2, of="rate"), strength=3).parameters()
+    {'alpha': 3.0, 'beta': 1.0}
+    """
+    return Matched(guess, strength, "mode")
+
+
+def mean_matched(guess: Guess, strength: Number) -> Prior:
+    """Return the prior under which the guess is the guessed quantity's mean.
+
+    Parameters
+    ----------
+    guess : Guess
+        A guess of a reliability gives a Beta prior on it; any other, an inverse gamma on theta.
+    strength : float or DataArray
+        Above 0; above 1 for theta, and above 1 / v for a scale, mean life or quantile.
+
+    Examples
+    --------
+    >>> pms.priors.mean_matched(pms.Guess(0.75, of=pms.Reliability(10)), strength=2).parameters()
+    {'a': 6.0, 'b': 2.0}
+    """
+    return Matched(guess, strength, "mean")
+
+
+def median_matched(guess: Guess, strength: Number) -> Prior:
+    """Return the prior under which the truth is as likely to be above the guess as below it.
+
+    Parameters
+    ----------
+    guess : Guess
+        A guess of a reliability gives a Beta prior on it; any other, an inverse gamma on theta.
+    strength : float or DataArray
+        Above 0.
+
+    Examples
+    --------
+    >>> round(pms.priors.median_matched(pms.Guess(1000), strength=1).parameters()["beta"], 2)
+    693.15
+    """
+    return Matched(guess, strength, "median")
+
+
+def from_bound(guess: Guess, bound: Number, prob: Number = 0.95) -> Prior:
+    """Return the median-matched prior that puts `prob` on the guess's side of `bound`.
+
+    Parameters
+    ----------
+    guess : Guess
+        The median.
+    bound : float or DataArray
+        A value of the same quantity, above or below the guess.
+    prob : float or DataArray, default 0.95
+        Between 0.5 and 1.
+
+    Examples
+    --------
+    Probably 600 hours, and 95% sure that it exceeds 250:
+
+    >>> round(pms.priors.from_bound(pms.Guess(600), 250).parameters()["alpha"], 6)
+    2.863055
+    """
+    return FromBound(guess, bound, prob)
