@@ -68,7 +68,8 @@ def find_peak(log_f: Function, start: Array, width: Array) -> tuple[Array, Array
     """Return roughly where a function with one peak is highest, and how wide the peak is.
 
     A comb of points moves and widens until it holds the peak, then narrows until it resolves it.
-    `start` must have as many axes as the batch.
+    A peak may stand against a wall, beyond which the function is minus infinity. `start` must
+    have as many axes as the batch.
     """
     centre, spacing = np.asarray(start, dtype=float), np.asarray(width, dtype=float)
     comb = lead(_COMB, centre.ndim)
@@ -78,13 +79,16 @@ def find_peak(log_f: Function, start: Array, width: Array) -> tuple[Array, Array
         values = np.fmax(log_f(centre + spacing * comb), -np.inf)
         best = np.where(values[last // 2] == values.max(axis=0), last // 2, values.argmax(axis=0))
         top = take(values, best)
-        fall = 2 * top - take(values, np.maximum(best - 1, 0))
-        fall = fall - take(values, np.minimum(best + 1, last))
+        left = top - take(values, np.maximum(best - 1, 0))
+        right = top - take(values, np.minimum(best + 1, last))
+        fall = np.where(np.isinf(left + right), 2 * np.minimum(left, right), left + right)
         outside = (best == 0) | (best == last) | (top == -np.inf)
         centre = np.where(done, centre, centre + spacing * _COMB[best])
         spread = np.where(done, spread, spacing / np.sqrt(np.clip(fall, 0.25, 4)))
-        done = done | (~outside & ~(fall > 4))
+        # Rounding in a large logarithm must not pass for a sharp peak.
+        resolved = ~(fall > 4 + 1e-14 * np.abs(top))
+        done = done | (~outside & resolved) | np.isinf(top) & (spacing > 1e4)
         if done.all():
             break
         spacing = np.where(outside, spacing * 4, spacing / 4)
-    return centre, spread
+    return centre, np.where(spread > 0, spread, 1.0)

@@ -1,0 +1,257 @@
+"""The exact likelihood, as a function of u = log theta."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pm_shrinkage.data.life_test import LifeTest
+from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.numerics.special import (
+    exp_remainder,
+    log_between,
+    log_gamma_density,
+    log_survival,
+    log_tails,
+    log_z_hazard,
+)
+
+_VALUES_PER_CALL = 2**20
+
+
+class Group(NamedTuple):
+    """Rows of one kind, along the last axis. A row may have a count of 0."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    counts: np.ndarray
+
+    @property
+    def units(self) -> Array:
+        """The number of units."""
+        return self.counts.sum(axis=-1)
+
+    def least_upper(self) -> Array:
+        """Return the smallest upper bound."""
+        return np.where(self.counts > 0, self.upper, np.inf).min(axis=-1, initial=np.inf)
+
+    def greatest_lower(self) -> Array:
+        """Return the largest lower bound."""
+        return np.where(self.counts > 0, self.lower, -np.inf).max(axis=-1, initial=-np.inf)
+
+    def total(self, term: Callable[..., Array], *batch: Array) -> Array:
+        """Sum count * term(lower, upper, *batch) over the rows, a slice at a time."""
+        batch = tuple(np.asarray(value)[..., None] for value in batch)
+        rows = self.lower.shape[-1]
+        if not rows:
+            return 0.0
+        cells = math.prod(np.broadcast(self.lower[..., :1], self.counts[..., :1], *batch).shape)
+        step, total = max(1, _VALUES_PER_CALL // cells), 0.0
+        for start in range(0, rows, step):
+            lower, upper, counts = (column[..., start : start + step] for column in self)
+            terms = term(lower, upper, *batch)
+            if not counts.all():
+                terms = np.where(counts > 0, terms, 0.0)
+            total = total + np.einsum("...i,...i->...", terms, counts)
+        return total
+
+
+def group(lower: Array = (), counts: Array = 1.0, upper: Array = None) -> Group:
+    """Return rows with these bounds and counts; equal bounds unless `upper` is given."""
+    lower = np.asarray(lower, dtype=float)
+    counts = np.asarray(counts, dtype=float) + np.zeros(lower.shape[-1:])
+    return Group(lower, lower if upper is None else upper, counts)
+
+
+NO_ROWS = group()
+
+
+class Rows(NamedTuple):
+    """A batch of tests. Every time in it is to be multiplied by exp(log_unit)."""
+
+    timed: Group = NO_ROWS
+    survivors: Group = NO_ROWS
+    intervals: Group = NO_ROWS
+    log_unit: Array = 0.0
+
+    @classmethod
+    def of(cls, test: LifeTest) -> Rows:
+        """Sort a test's rows by kind, and merge the censored ones that repeat."""
+        held = test.counts > 0
+        timed, survived = held & (test.lower == test.upper), held & np.isinf(test.upper)
+        between = held & ~timed & ~survived
+        groups = [group(test.lower[timed], test.counts[timed])]
+        for rows, bounds in ((survived, test.lower), (between, test.lower + 1j * test.upper)):
+            bounds, counts = bounds[rows], test.counts[rows]
+            if len(bounds) > 8:
+                bounds, index = np.unique(bounds, return_inverse=True)
+                counts = np.bincount(index, counts)
+            groups.append(group(bounds.real, counts, bounds.imag if rows is between else None))
+        return cls(*groups)
+
+    @property
+    def failures(self) -> Array:
+        """The number of failures, timed or not."""
+        return self.timed.units + self.intervals.units
+
+    @property
+    def first(self) -> Array:
+        """The earliest time by which a unit is known to have failed, before any change of unit."""
+        return np.minimum(self.timed.least_upper(), self.intervals.least_upper())
+
+    @property
+    def last(self) -> Array:
+        """The latest time that a unit is known to have reached, before any change of unit."""
+        timed, survivors, intervals = (rows.greatest_lower() for rows in self[:3])
+        return np.maximum(np.maximum(timed, survivors), intervals)
+
+    def since(self, origin: Array) -> Rows:
+        """Count exponential lives from an origin that no failure precedes.
+
+        Times past the origin matter only through their sum, so they become one row.
+        """
+        unit, origin = np.exp(self.log_unit)[..., None], np.asarray(origin)[..., None]
+
+        def pooled(rows: Group) -> Group:
+            ages, counts = np.broadcast_arrays(rows.lower * unit - origin, rows.counts)
+            late = np.where(ages >= 0, counts, 0.0)
+            units = late.sum(axis=-1, keepdims=True)
+            mean = np.where(late > 0, late * ages, 0).sum(axis=-1, keepdims=True) / units
+            early = (counts > late).any(axis=tuple(range(ages.ndim - 1)))
+            return group(
+                np.concatenate([np.nan_to_num(mean), ages[..., early]], axis=-1),
+                np.concatenate([units, (counts - late)[..., early]], axis=-1),
+            )
+
+        lower, upper, counts = self.intervals
+        moved = Group(lower * unit - origin, upper * unit - origin, counts)
+        return Rows(pooled(self.timed), pooled(self.survivors), moved)
+
+
+def _log_age(t: Array, location: Array) -> Array:
+    return np.log(np.maximum(t - location, 0.0))
+
+
+class Likelihood:
+    """The log likelihood of some rows, for a life whose w, v and location are given.
+
+    It is `constant` plus `kernel(u)`. They are kept apart because the constant can be so large
+    as to round away the differences that the kernel carries.
+    """
+
+    def __init__(self, rows: Rows, life: Lifetime) -> None:
+        self.rows, self.life, self.w = rows, life, life.w
+        self._given = life.v, life.location
+        #: The log of the unit of theta.
+        self._offset = life.v * rows.log_unit
+        #: Whether the kernel is that of a gamma distribution on the rate.
+        self.conjugate = not rows.intervals.counts.any() and (
+            life.w == 1 or not rows.survivors.counts.any()
+        )
+        #: The likelihood falls like theta**-order as theta grows.
+        self.order = life.w * rows.failures
+        #: The log of the sum of lower**v. The likelihood falls like exp(-that sum / theta).
+        self.log_exposure = self._log_power_sum(rows[:3])
+        self._order = life.w * rows.timed.units
+        whole = life.w == 1 or self.conjugate
+        self._log_total = self.log_exposure if whole else self._log_power_sum(rows[:1])
+        # Where the gamma part of the kernel peaks. Failures at time 0 alone give it no peak.
+        self._peaked = (self._order > 0) & (self._log_total > -np.inf)
+        self._peak = np.where(self._peaked, self._log_total - np.log(self._order), 0.0)
+
+    def _log_power_sum(self, groups: tuple[Group, ...]) -> Array:
+        v, location = self._given
+        top = np.maximum(self.rows.last - location, 1e-300)
+
+        def power(lower: Array, _: Array, v: Array, location: Array, top: Array) -> Array:
+            ratio = np.maximum(lower - location, 0.0) / top
+            return ratio if v.size == 1 and v.item() == 1 else np.exp(v * np.log(ratio))
+
+        total = sum(rows.total(power, v, location, top) for rows in groups)
+        return np.log(total) + v * np.log(top) + self._offset
+
+    @property
+    def constant(self) -> Array:
+        """What the log likelihood has besides the kernel."""
+        (v, location), timed = self._given, self.rows.timed
+        log_times = timed.total(lambda t, _, at: _log_age(t, at), location)
+        log_times = log_times + timed.units * self.rows.log_unit
+        ageing = np.where(self.w * v == 1, 0.0, (self.w * v - 1) * log_times)
+        scaling = timed.units * (np.log(v) - special.gammaln(self.w))
+        return ageing + scaling - self._order * (self._peak + self._peaked)
+
+    @property
+    def start(self) -> Array:
+        """A rough log theta for the data, or NaN if they have no time in them."""
+        reach = self.life.v * _log_age(self.rows.first, self.life.location) + self._offset
+        rough = self.log_exposure - np.log(np.maximum(self.order, 1))
+        return np.where(np.isfinite(rough), rough, reach)
+
+    def _over_intervals(self, term: Callable[[Array, Array], Array], u: Array) -> Array:
+        """Sum a function of log z at the upper bound, and the interval's width in log z."""
+
+        def standardised(lower: Array, upper: Array, v: Array, location: Array, u: Array) -> Array:
+            width = v * np.log1p((upper - lower) / np.maximum(lower - location, 0.0))
+            return term(v * _log_age(upper, location) - u, width)
+
+        return self.rows.intervals.total(standardised, *self._given, u - self._offset)
+
+    def _over(self, rows: Group, term: Callable[[Array], Array], u: Array) -> Array:
+        """Sum a function of log z at the lower bound."""
+        return rows.total(
+            lambda t, _, v, location, u: term(v * _log_age(t, location) - u),
+            *self._given,
+            u - self._offset,
+        )
+
+    def kernel(self, u: Array) -> Array:
+        """Return the part of the log likelihood that depends on theta."""
+        value = -self._order * exp_remainder(self._peak - u)
+        if not np.all(self._peaked):
+            value = np.where(self._peaked, value, -self._order * u - np.exp(self._log_total - u))
+        if self.conjugate:
+            return value
+        if self.w == 1:
+            # Having reached the interval, which the exposure counts, a unit is as good as new.
+            return value + self._over_intervals(
+                lambda top, width: log_tails(1, top + np.log(-np.expm1(-width)))[0], u
+            )
+        value = value + self._over(self.rows.survivors, lambda y: log_survival(self.w, y), u)
+        return value + self._over_intervals(lambda top, width: log_between(self.w, top, width), u)
+
+    def score(self, u: Array) -> Array:
+        """Return the derivative in u."""
+        w = self.w
+
+        def interval(top: Array, width: Array) -> Array:
+            span = np.exp(top) * -np.expm1(-width)
+            if w == 1:
+                return -1 / special.exprel(span)
+            # The densities at the two ends nearly cancel, so take their ratio first.
+            fall = span - w * width
+            higher = log_gamma_density(w, np.where(fall > 0, top - width, top))
+            share = np.exp(higher - log_between(w, top, width))
+            return np.sign(fall) * -np.expm1(-np.abs(fall)) * share
+
+        value = np.exp(self._log_total - u) - self._order + self._over_intervals(interval, u)
+        if w == 1:
+            return value
+        return value + self._over(self.rows.survivors, lambda y: np.exp(log_z_hazard(w, y)), u)
+
+    def shape_score(self, u: Array) -> Array:
+        """Return the derivative in log v with the scale held fixed, for w = 1."""
+
+        def spent(y: Array) -> Array:
+            return np.where(y == -np.inf, 0.0, y * np.exp(y))
+
+        def interval(top: Array, width: Array) -> Array:
+            span = np.exp(top) * -np.expm1(-width)
+            return (top + 1 / special.exprel(width)) / special.exprel(span)
+
+        value = self._over(self.rows.timed, lambda y: 1 + y, u) + self._over_intervals(interval, u)
+        return value - sum(self._over(rows, spent, u) for rows in self.rows[:3])

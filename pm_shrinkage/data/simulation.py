@@ -1,0 +1,173 @@
+"""Simulated life tests.
+
+Order statistics come from their exponential spacings, so nothing is sorted, and the random
+numbers are drawn apart from the truth, so one set of them serves a whole grid.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pm_shrinkage import _checks
+from pm_shrinkage._labels import Grid, Number
+from pm_shrinkage.data.life_test import LifeTest
+from pm_shrinkage.data.likelihood import NO_ROWS, Rows, group
+from pm_shrinkage.families import EXPONENTIAL, Family, as_family
+from pm_shrinkage.numerics import Array, quiet
+from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.plans import (
+    Hybrid,
+    Plan,
+    Progressive,
+    Ranks,
+    TwoStage,
+    TypeI,
+    WithReplacement,
+    as_plan,
+)
+
+
+def stages(plan: Plan) -> tuple[Plan, ...]:
+    """Return the one or two stages of a plan."""
+    return (plan.first, plan.second) if isinstance(plan, TwoStage) else (plan,)
+
+
+def check_plan(plan: Plan, family: Family) -> Plan:
+    """Check a `plan` argument, and that the family can be tested that way."""
+    replaced = any(isinstance(stage, WithReplacement) for stage in stages(as_plan(plan)))
+    if replaced and not family.is_exponential:
+        raise ValueError(
+            f"family must be Exponential() for a test with replacement, got {family!r}."
+        )
+    return plan
+
+
+def at_risk(plan: Plan) -> np.ndarray:
+    """Return the number of units on test just before each failure that the plan could see."""
+    if isinstance(plan, Progressive):
+        return np.cumsum(np.add(plan.removed, 1)[::-1])[::-1]
+    return plan.n - np.arange(plan.n if plan.r is None else plan.r)
+
+
+def draw_hazards(plan: Plan, rng: np.random.Generator, draws: int) -> np.ndarray:
+    """Draw the cumulative hazard at each failure that could be timed: (draws, failures).
+
+    A test with replacement needs only one uniform number.
+    """
+    if isinstance(plan, WithReplacement):
+        return rng.random((draws, 1))
+    remaining = at_risk(plan)[:, None]
+    hazards = np.cumsum(rng.standard_exponential((len(remaining), draws)) / remaining, axis=0)
+    return (hazards[np.subtract(plan.ranks, 1)] if isinstance(plan, Ranks) else hazards).T
+
+
+def _replaced(plan: Plan, chances: np.ndarray, life: Lifetime) -> Rows:
+    """Return rows that stand in for the totals of a test with replacement."""
+    from scipy import stats  # Slow to import, and needed nowhere else.
+
+    theta, chance = np.exp(life.log_theta), 1 - chances[..., 0]
+    budget = np.inf if plan.stop is None else plan.n * plan.stop
+    # One uniform decides both whether the r-th failure beats the clock and how many do.
+    needed = np.inf if plan.r is None else theta * special.gammainccinv(plan.r, chance)
+    seen = plan.r
+    if plan.stop is not None:
+        count = np.maximum(stats.poisson.ppf(chance, budget / theta), 0)
+        seen = count if plan.r is None else np.minimum(count, plan.r)
+    return totals(seen, np.minimum(needed, budget))
+
+
+def totals(failures: Array, total_time: Array) -> Rows:
+    """Return rows of exponential lives that have these totals."""
+    counts = np.asarray(failures, dtype=float)[..., None]
+    return Rows(group([0.0], counts), group(np.asarray(total_time)[..., None]))
+
+
+def ranked(plan: Plan, times: np.ndarray) -> Rows:
+    """Return the rows of a test that stops at a failure, from its timed failures."""
+    if isinstance(plan, Progressive):
+        gone = np.flatnonzero(plan.removed)
+        return Rows(group(times), group(times[..., gone], np.take(plan.removed, gone)))
+    survivors = group(times[..., -1:], plan.n - plan.r) if plan.n > plan.r else NO_ROWS
+    if not isinstance(plan, Ranks):
+        return Rows(group(times), survivors)
+    unseen = np.diff(plan.ranks, prepend=0) - 1
+    gaps = np.flatnonzero(unseen)
+    before = np.where(gaps > 0, times[..., gaps - 1], 0.0)
+    return Rows(group(times), survivors, group(before, unseen[gaps], times[..., gaps]))
+
+
+def observe(plan: Plan, hazards: np.ndarray, life: Lifetime) -> Rows:
+    """Return what the plan records of units that follow this life, or a batch of lives."""
+    if isinstance(plan, WithReplacement):
+        return _replaced(plan, hazards, life)
+    v, location = np.asarray(life.v)[..., None], np.asarray(life.location)[..., None]
+    if plan.stop is None and not location.any():
+        times = hazards if life.w == 1 and np.all(v == 1) else Lifetime(life.w, v).time_at(-hazards)
+        return ranked(plan, times)._replace(log_unit=life.log_theta / life.v)
+    times = Lifetime(life.w, v, np.asarray(life.log_theta)[..., None], location).time_at(-hazards)
+    if plan.stop is None:
+        return ranked(plan, times)
+    seen = times <= plan.stop
+    width = max(int(seen.sum(axis=-1).max()), 1)
+    end = np.minimum(times[..., -1:], plan.stop)
+    survivors = group(end, plan.n - seen.sum(axis=-1, keepdims=True))
+    return Rows(group(np.minimum(times[..., :width], plan.stop), seen[..., :width]), survivors)
+
+
+def _one_test(plan: Plan, life: Lifetime, rng: np.random.Generator) -> LifeTest:
+    rows = observe(plan, draw_hazards(plan, rng, 1)[0], life)
+    if isinstance(plan, WithReplacement):
+        failures, total = int(rows.failures), rows.survivors.lower.item()
+        summary = LifeTest.from_totals(failures, total, "time")
+        return LifeTest(summary.lower, summary.upper, summary.counts, plan, totals=True)
+    times = rows.timed.lower[rows.timed.counts > 0] * np.exp(rows.log_unit)
+    if isinstance(plan, Progressive):
+        return LifeTest.progressive(times, plan.removed)
+    if isinstance(plan, Ranks):
+        return LifeTest.from_ranks(times, plan.ranks, plan.n)
+    on_time = isinstance(plan, TypeI) or (isinstance(plan, Hybrid) and len(times) < plan.r)
+    test = LifeTest.type1(times, plan.n, plan.stop) if on_time else LifeTest.type2(times, plan.n)
+    return LifeTest(test.lower, test.upper, test.counts, plan)
+
+
+@quiet
+def simulate(
+    plan: Plan,
+    truth: Mapping[Any, Number],
+    family: Family = EXPONENTIAL,
+    random_seed: int | np.random.Generator | None = None,
+) -> Any:
+    """Simulate one life test.
+
+    Parameters
+    ----------
+    plan : plan
+        How the test is run.
+    truth : mapping
+        True values, such as ``{"rate": 2.0}`` or ``{"location": 80, "scale": 7}``.
+    family : family, default Exponential()
+    random_seed : int or Generator, optional
+
+    Returns
+    -------
+    LifeTest
+        For a two-stage plan, a pair of them.
+
+    Examples
+    --------
+    >>> pms.simulate(pms.plans.TypeII(n=10, r=4), {"mean_life": 500}, random_seed=1)
+    LifeTest(10 units, 4 failures, 6 survivors, plan=TypeII(n=10, r=4))
+    """
+    check_plan(plan, as_family(family))
+    values = family.truth(truth)
+    if dims := Grid(plan, values).dims:
+        raise TypeError(
+            f"plan and truth must hold single numbers to give one test, got the axis {dims[0]!r}."
+        )
+    life, rng = family.lifetime(values), _checks.seed(random_seed)
+    tests = tuple(_one_test(stage, life, rng) for stage in stages(plan))
+    return tests if isinstance(plan, TwoStage) else tests[0]

@@ -1,0 +1,151 @@
+"""Integrals of a batch of functions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pm_shrinkage import _checks
+from pm_shrinkage.numerics import Array, Function, lead, pad, stack
+from pm_shrinkage.numerics.panels import TO_SERIES, WEIGHTS, at_nodes, contract, refine, unflatten
+from pm_shrinkage.numerics.roots import find_peak
+
+# Distances from a peak, in its widths: close where a bell curve bends, then far for slow tails.
+_RUNGS = np.r_[2.5, 5.5, 10, 18, 36, 80, 200 * 3.0 ** np.arange(30)]
+_RUNGS_PER_PROBE = 6
+# A tail this many e-folds below the peak adds nothing to a float.
+_NEGLIGIBLE = 38.0
+# The integral, and the last three terms of the series, which bound its error with room to spare.
+_RULE = np.vstack([WEIGHTS, TO_SERIES[-3:]])
+
+
+def _rule(values: np.ndarray, half: Array) -> tuple[Array, Array]:
+    terms = contract(_RULE, values)
+    return terms[0] * half, np.abs(terms[1:]).sum(axis=0) * half
+
+
+def integrate(
+    f: Callable[[Array], Sequence[Array]], edges: np.ndarray, tolerance: float, cells: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """Integrate the outputs of `f` across sorted `edges`. Return them and their errors, stacked.
+
+    The tolerance is relative to the integral of each output's absolute value. `cells` is the
+    size of the batch, where that exceeds what the edges show.
+    """
+
+    def measure(nodes: Array, half: Array) -> np.ndarray:
+        flat = nodes.reshape(-1, *nodes.shape[2:])
+        entries = []
+        for output in f(flat):
+            values = unflatten(output, flat)
+            entries += [*_rule(values, half), contract(WEIGHTS, np.abs(values)) * half]
+        return np.where(half > 0, stack(entries), 0.0)
+
+    def judge(kept: np.ndarray) -> tuple[Array, Array]:
+        error, size = kept[1::3], kept[2::3]
+        allowed = tolerance * size.sum(axis=1, keepdims=True) + 1e-300
+        return np.fmax.reduce(error / allowed), np.fmax.reduce(error / size)
+
+    totals = refine(measure, judge, edges, cells)[2].sum(axis=1)
+    return totals[::3], totals[1::3]
+
+
+def log_integrate(log_f: Function, edges: np.ndarray, cells: int = 1) -> tuple[Array, np.ndarray]:
+    """Return the log of the integral of exp(log_f) across `edges`, and the edges it needed."""
+
+    def measure(nodes: Array, half: Array) -> np.ndarray:
+        logs = np.where(half > 0, at_nodes(log_f, nodes), -np.inf)
+        top = logs.max(axis=0)
+        return np.stack([top, *_rule(np.exp(logs - np.where(np.isinf(top), 0, top)), half)])
+
+    def rescaled(kept: np.ndarray) -> tuple[Array, Array, Array]:
+        top = kept[0].max(axis=0)
+        return top, *(kept[1:] * np.exp(kept[0] - np.where(np.isinf(top), 0, top)))
+
+    def judge(kept: np.ndarray) -> tuple[Array, Array]:
+        top, value, error = rescaled(kept)
+        # A large logarithm has only so many digits after the point.
+        allowed = (1e-11 + 4e-16 * np.abs(top)) * value.sum(axis=0)
+        return error / allowed, error / value
+
+    lower, upper, kept = refine(measure, judge, edges, cells)
+    top, value, error = rescaled(kept)
+    total = value.sum(axis=0)
+    if np.any(error.sum(axis=0) > (1e-6 + 1e-13 * np.abs(top)) * total):
+        _checks.warn("An integral did not settle: the result may have fewer than 6 good digits.")
+    used = np.sort(np.concatenate([lower, upper.max(axis=0, keepdims=True)]), axis=0)
+    return np.where(np.isinf(top), top, top + np.log(total)), used
+
+
+def ladder(
+    log_f: Function, centre: Array, width: Array, lowest: Array = -np.inf, highest: Array = np.inf
+) -> np.ndarray:
+    """Return edges that spread from a peak until the function is negligible or a limit is met.
+
+    `centre` has as many axes as the batch.
+    """
+    ndim = np.ndim(centre)
+    probes: list[Array] = []
+    for count in range(_RUNGS_PER_PROBE, len(_RUNGS) + 1, _RUNGS_PER_PROBE):
+        rungs = np.r_[0, _RUNGS[count - _RUNGS_PER_PROBE : count]]
+        points = np.clip(centre + width * lead([-rungs, rungs], ndim), lowest, highest)
+        values = log_f(points) + lead(np.tile(np.log1p(rungs), 2), ndim)
+        values = np.fmax(values, -np.inf).reshape(2, -1, *values.shape[1:])
+        probes.append(values[:, 1:] if probes else values)
+        sizes = np.concatenate(probes, axis=1)
+        matters = sizes > sizes.max(axis=(0, 1)) - _NEGLIGIBLE
+        inside = (points > lowest) & (points < highest)
+        if not (matters[:, -1] & inside.reshape(2, -1, *inside.shape[1:])[:, -1]).any():
+            break
+    steps = np.clip((matters * lead(np.arange(1, count + 2), ndim)).max(axis=1), 1, count)
+    left, right = (
+        _RUNGS[np.minimum(lead(np.arange(side.max()), ndim), side - 1)] for side in steps
+    )
+    reach = np.concatenate([-left[::-1], np.zeros_like(left[:1]), right])
+    return np.clip(centre + width * reach, lowest, highest)
+
+
+def with_breaks(edges: np.ndarray, breaks: Sequence[Array]) -> np.ndarray:
+    """Add edges where a function jumps or kinks. Those outside the range are dropped."""
+    clipped = [np.fmin(np.fmax(point, edges[0]), edges[-1]) for point in breaks]
+    inner = [point for point in clipped if np.any((point > edges[0]) & (point < edges[-1]))]
+    return np.sort(stack([*edges, *inner]), axis=0) if inner else edges
+
+
+def peak_edges(
+    log_f: Function, start: Array, width: Array, lowest: Array = -np.inf, highest: Array = np.inf
+) -> tuple[np.ndarray, Array, Array]:
+    """Find a function's peak from a rough `start`. Return edges around it, its place and width."""
+    start = np.clip(start, lowest, highest)
+    start = start + np.zeros(np.broadcast_shapes(np.shape(log_f(start)), np.shape(width)))
+
+    def fenced(x: Array) -> Array:
+        inside = np.clip(x, lowest, highest)
+        return np.where(x == inside, log_f(inside), -np.inf)
+
+    bounded = np.isfinite(lowest).any() or np.isfinite(highest).any()
+    centre, width = find_peak(fenced if bounded else log_f, start, width)
+    # A wide peak may still end in a cliff, which on a log scale is about 1 wide.
+    width = np.minimum(width, 1.0)
+    return ladder(log_f, centre, width, lowest, highest), centre, width
+
+
+def log_peak_integral(log_f: Function, start: Array, width: Array) -> Array:
+    """Return the log of the integral of exp(log_f) over the whole line."""
+    return log_integrate(log_f, peak_edges(log_f, start, width)[0])[0]
+
+
+def log_tail_integral(log_f: Function, start: Array, step: Array) -> Array:
+    """Return the log of the integral of exp(log_f) from `start` outward, as `step` points."""
+    start = start + np.zeros(np.broadcast_shapes(np.shape(log_f(start)), np.shape(step)))
+    fall = np.abs(log_f(start) - log_f(start + step / 64)) * 64
+    width = np.abs(step) / np.clip(np.nan_to_num(fall), 1, 1e6)
+    limits = np.where(step > 0, start, -np.inf), np.where(step > 0, np.inf, start)
+    return log_integrate(log_f, ladder(log_f, start, width, *limits))[0]
+
+
+def fitted(edges: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, int]:
+    """Lay edges out for a batch of this shape, and count its cells."""
+    return pad(edges, max(len(shape), edges.ndim - 1)), math.prod(shape)
