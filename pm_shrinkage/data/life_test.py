@@ -31,6 +31,8 @@ class LifeTest:
         How the test was run, if that is known.
     totals : bool
         Whether the rows only stand in for totals, as `from_totals` makes them.
+    reading : str or None
+        How `read` understood the file, or the credit of a bundled data set. Equality ignores it.
 
     Examples
     --------
@@ -43,6 +45,7 @@ class LifeTest:
     counts: np.ndarray
     plan: Plan | None = None
     totals: bool = False
+    reading: str | None = None
 
     def __post_init__(self) -> None:
         lower = _times("lower", self.lower)
@@ -254,7 +257,8 @@ class LifeTest:
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         # Through the constructor, so that a copy is read-only too.
-        return type(self), (self.lower, self.upper, self.counts, self.plan, self.totals)
+        rows = (self.lower, self.upper, self.counts)
+        return type(self), (*rows, self.plan, self.totals, self.reading)
 
     def _key(self) -> tuple[object, ...]:
         rows = (self.lower + 0.0, self.upper + 0.0, self.counts)
