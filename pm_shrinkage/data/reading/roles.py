@@ -1,0 +1,306 @@
+"""Decide what each column is for, from the arguments, the headers and the first rows."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+from pm_shrinkage.data.reading import words
+from pm_shrinkage.data.reading.cells import Row, is_date, is_value, quoted, written
+from pm_shrinkage.data.reading.head import position
+from pm_shrinkage.data.reading.options import Options
+from pm_shrinkage.data.reading.words import Header, plain, understand
+
+# Each layout's own columns, and those that may go with them.
+_LAYOUTS = {
+    ("time",): ("status", "count", "rank", "removed"),
+    ("failures", "suspensions"): (),
+    ("lower", "upper"): ("status", "count"),
+    ("start", "end"): ("status", "count"),
+}
+_IDENTIFIERS = frozenset({"id", "serial", "sn", "part", "lot", "batch", "index", "order", "no"})
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column as the first rows show it."""
+
+    index: int
+    name: str
+    sample: list[str]
+
+    @property
+    def label(self) -> str:
+        """What messages call the column."""
+        return quoted(self.name) if self.name else f"column {self.index + 1}"
+
+    @property
+    def argument(self) -> str:
+        """How to give the column in an argument."""
+        return quoted(self.name) if self.name else str(self.index + 1)
+
+    @property
+    def header(self) -> Header:
+        """What its header says."""
+        return understand(self.name)
+
+    @property
+    def values(self) -> set[str]:
+        """Its distinct values, as plain text."""
+        return {plain(text) for text in self.sample if text}
+
+    @property
+    def dated(self) -> bool:
+        """Whether it holds dates."""
+        return any(map(is_date, self.sample))
+
+    @property
+    def numeric(self) -> bool:
+        """Whether it holds numbers or durations."""
+        return any(map(is_value, self.sample)) and not self.dated
+
+    @property
+    def flags(self) -> bool:
+        """Whether its values could be a status."""
+        values = {value.removesuffix(".0") for value in self.values} - words.MISSING
+        return bool(values) and values <= words.STATUS_VALUES | {"2", "-1", "x", "*"}
+
+    @property
+    def serial(self) -> bool:
+        """Whether it numbers the rows."""
+        steps = [int(text) for text in self.sample if text.isdecimal() and len(text) < 19]
+        rising = all(b == a + 1 for a, b in itertools.pairwise(steps))
+        return rising and len(steps) == len(self.sample) > 2
+
+
+def describe(header: Row | None, body: list[Row]) -> list[Field]:
+    """Return the columns that have a header or a value."""
+    names = [written(cell) for cell in header[1]] if header else []
+    rows = [[written(cell) for cell in row] for _, row in body]
+    columns = itertools.zip_longest(names, *rows, fillvalue="")
+    return [Field(i, name, sample) for i, (name, *sample) in enumerate(columns)]
+
+
+def assign(fields: list[Field], options: Options, where: str) -> dict[str, Field]:
+    """Return the column for each role of one layout. `where` names the header's row."""
+    chosen = {role: _find(role, name, fields) for role, name in options.columns.items()}
+    if len({field.index for field in chosen.values()}) < len(chosen):
+        raise ValueError(f"{_arguments(chosen)} must each name a different column.")
+    taken = {field.index for field in (*chosen.values(), *_ignored(fields, options))}
+    free = [f for f in fields if f.index not in taken and (f.name or f.values)]
+    chooser = _Chooser(chosen, free, where, any(field.name for field in fields))
+    layout = chooser.choose_layout()
+    if stray := {r: f for r, f in chosen.items() if r not in (*layout, *_LAYOUTS[layout])}:
+        raise ValueError(f"{_arguments(stray)} cannot go with {' and '.join(layout)} columns.")
+    chooser.choose_companions(layout)
+    return chosen
+
+
+def _find(argument: str, wanted: str | int, fields: list[Field]) -> Field:
+    found = position(wanted, [field.name for field in fields])
+    if len(found) != 1:
+        garbled = any(not field.name.isascii() for field in fields)
+        raise ValueError(
+            f"{argument}= must name exactly one of the columns {_labels(fields)}, or give its "
+            f"position from 1, got {wanted!r}."
+            + (" If the headers are garbled, pass encoding=." if garbled else "")
+        )
+    return fields[found[0]]
+
+
+def _ignored(fields: list[Field], options: Options) -> list[Field]:
+    if options.ignore is None:
+        return []
+    whole = position(options.ignore, [field.name for field in fields])
+    parts = [options.ignore] if whole else [p.strip() for p in str(options.ignore).split(",")]
+    return [_find("ignore", part, fields) for part in parts]
+
+
+def _labels(fields: list[Field]) -> str:
+    return ", ".join([field.label for field in fields[:12]] + ["..."] * (len(fields) > 12))
+
+
+def _arguments(chosen: dict[str, Field]) -> str:
+    return " and ".join(f"{role}={field.argument}" for role, field in chosen.items())
+
+
+@dataclass
+class _Chooser:
+    """Moves columns from `free` to `chosen`, and asks wherever there are two readings."""
+
+    chosen: dict[str, Field]
+    free: list[Field]
+    where: str
+    headed: bool
+
+    def take(self, role: str, candidates: list[Field]) -> None:
+        if role in self.chosen or not candidates:
+            return
+        if len(candidates) > 1:
+            raise ValueError(
+                f"{self.where}: {_labels(candidates)} could each be the {role} column. "
+                f"Choose one with {role}=."
+            )
+        self.chosen[role] = candidates[0]
+        self.free.remove(candidates[0])
+
+    def ask(self, field: Field, role: str, doubt: str) -> ValueError:
+        return ValueError(
+            f"{self.where}: {field.label} {doubt}. Pass {role}={field.argument} if so, "
+            f"or ignore={field.argument} if not."
+        )
+
+    def named(self, *kinds: str, exact: bool = False) -> list[Field]:
+        found = [field for field in self.free if field.header.kind in kinds]
+        return [field for field in found if field.header.exact or not exact]
+
+    def candidates(self) -> dict[str, list[Field]]:
+        """Return the columns that could hold each kind of time."""
+        times = [f for f in self.named("time") if f.numeric or (f.header.exact and not f.dated)]
+        outcomes = times + [
+            field
+            for field in self.named("status", exact=True)
+            if not times and not field.flags and (field.numeric or not field.values)
+        ]
+        survived = words.SURVIVED | words.CENSOR
+        failures = [f for f in outcomes if f.header.words & words.FAILED]
+        suspensions = [f for f in outcomes if f.header.words & survived and f not in failures]
+        if not suspensions and len(times) == 1:
+            # Times of failure, beside a column headed only "suspensions".
+            beside = [f for f in self.named("status", exact=True) if f.header.words & survived]
+            suspensions = [f for f in beside if failures and f.numeric and not f.flags]
+        if suspensions or "suspensions" in self.chosen:
+            times = [field for field in times if field not in failures + suspensions]
+        else:
+            times, failures = times or failures, failures if "failures" in self.chosen else []
+        found = {"time": times, "failures": failures, "suspensions": suspensions}
+        for bound, moment in (("lower", "start"), ("upper", "end")):
+            bounds = self.named(bound, exact=True)
+            found[bound] = [field for field in bounds if not field.dated]
+            found[moment] = [f for f in self.named(moment) if f.header.exact or f.dated]
+            found[moment] += [f for f in bounds if f.header.words & {"from", "to"} and f.dated]
+        found["end"] += [field for field in self.named("status", "removed") if field.dated]
+        return found
+
+    def choose_layout(self) -> tuple[str, ...]:
+        """Choose the columns that hold the times."""
+        found = self.candidates()
+        layouts = [roles for roles in _LAYOUTS if any(role in self.chosen for role in roles)]
+        if not layouts:
+            layouts = [roles for roles in _LAYOUTS if any(found[role] for role in roles)]
+            # Dates beside a column of times are only a record of when the test ran.
+            layouts = [roles for roles in layouts if roles != ("start", "end")] or layouts
+            if len(layouts) > 1:
+                rivals = [field for roles in layouts for role in roles for field in found[role]]
+                choices = ", or ".join(" and ".join(f"{r}=" for r in roles) for roles in layouts)
+                raise ValueError(
+                    f"{self.where}: {_labels(rivals)} could each hold the times. Pass {choices}."
+                )
+        if not layouts:
+            layouts, found["time"] = [("time",)], self.unnamed_times()
+        layout = layouts[0]
+        for role in layout:
+            self.take(role, found[role])
+        if not any(role in self.chosen for role in layout):
+            single = "" if self.headed else " If the commas are decimal, pass decimal=','."
+            raise ValueError(
+                f"{self.where}: cannot tell which of {_labels(self.free)} holds the times. Name "
+                f"the columns with time= and status= and count=, or lower= and upper=.{single}"
+            )
+        if layout[0] in ("lower", "start") and (lacking := set(layout) - set(self.chosen)):
+            (present,) = set(layout) - lacking
+            raise ValueError(
+                f"{self.where}: {self.chosen[present].label} needs a partner. Name it with "
+                f"{lacking.pop()}=, or name a column of times with time=."
+            )
+        return layout
+
+    def unnamed_times(self) -> list[Field]:
+        """Return the only column that can be the times, where no header says so."""
+        numeric = [field for field in self.free if field.numeric]
+        if self.headed:
+            alone = len(self.free) == 1 and self.free[0].header.kind is None
+            return numeric if alone else []
+        if len(self.free) == 1:
+            return self.free[:]
+        if len(numeric) == 2 and "status" not in self.chosen:
+            numeric = numeric[:1] if numeric[1].flags else [f for f in numeric if not f.flags]
+        return numeric if len(numeric) == 1 else []
+
+    def choose_companions(self, layout: tuple[str, ...]) -> None:
+        """Choose the status, count and other columns that go with the times."""
+        if layout == ("failures", "suspensions"):
+            for field in self.named("count", "status", exact=True):
+                if not field.serial:
+                    raise ValueError(
+                        f"{self.where}: {field.label} cannot go with separate columns of failures "
+                        f"and suspensions. Pass time= and status=, or ignore={field.argument}."
+                    )
+        else:
+            self.choose_count(layout)
+            self.choose_status(layout)
+        if layout == ("time",):
+            self.choose_scheme()
+        per_row = [
+            field
+            for field in self.free
+            if field.header.words & {"unit", "units", "uom"}
+            and field.values
+            and field.values <= words.UNITS.keys()
+        ]
+        self.take("unit", per_row[:1])
+
+    def choose_count(self, layout: tuple[str, ...]) -> None:
+        if "count" in self.chosen:
+            return
+        counts = []
+        for field in self.named("count"):
+            said = field.header.words
+            vague = bool(said & {"n", "number", "num", "units", "items", "weight", "weights"})
+            if (vague and field.serial) or said & _IDENTIFIERS - {"no"} or not field.numeric:
+                continue
+            if not field.header.exact and not said & {"of", "count", "qty", "quantity"}:
+                continue
+            # The same n in every row may be the size of the whole sample.
+            constant = len(field.values) == 1 and field.values != {"1"} and len(field.sample) > 1
+            partial = said & words.SURVIVED or (said & words.FAILED and "lower" not in layout)
+            unsure = said <= {"number", "num", "unit", "item", "test", "weight", "weights"}
+            if not field.header.exact or partial or unsure or (vague and constant):
+                raise self.ask(field, "count", "may be the number of units in each row")
+            counts.append(field)
+        self.take("count", counts)
+
+    def choose_status(self, layout: tuple[str, ...]) -> None:
+        named = [field for field in self.named("status") if not field.dated]
+        exact = [field for field in named if field.header.exact]
+        self.take("status", [field for field in exact if field.flags] or exact)
+        self.take("status", [field for field in named if field.flags])
+        if not self.headed:
+            self.take("status", [field for field in self.free if field.flags])
+        if "status" in self.chosen or "lower" in layout:
+            return
+        spelled = (words.FAILED_VALUES | words.SURVIVED_VALUES) - {"f", "s", "c", "ok"}
+        for field in self.free:
+            if field.header.kind in ("rank", "removed") or field.header.words & _IDENTIFIERS:
+                continue
+            gaps = field in named and field.values and "" in field.sample
+            if (field.flags and not field.serial) or field.values & spelled or gaps:
+                raise self.ask(field, "status", "may say which units failed")
+
+    def choose_scheme(self) -> None:
+        """Choose a column of ranks or of withdrawals, which go with bare failure times."""
+        for role in ("rank", "removed"):
+            found = [field for field in self.named(role, exact=True) if not field.dated]
+            if role == "removed" and role not in self.chosen and found and found[0].flags:
+                if "status" in self.chosen:
+                    continue
+                if found[0].values <= words.STATUS_VALUES:
+                    raise self.ask(found[0], role, "may count the units withdrawn at each failure")
+            self.take(role, found)
+            others = [r for r in ("status", "count", "rank", "removed") if r in self.chosen]
+            if role in self.chosen and len(others) > 1:
+                clash = [self.chosen[r] for r in others]
+                raise ValueError(
+                    f"{self.where}: {_labels(clash)} cannot be used together, since a {role} "
+                    "column goes with one failure a row. Leave one out with ignore=."
+                )

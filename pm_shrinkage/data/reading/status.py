@@ -1,0 +1,118 @@
+"""Which rows are failures."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from pm_shrinkage.data.reading import words
+from pm_shrinkage.data.reading.cells import Cell, is_absent, quoted, written
+from pm_shrinkage.data.reading.options import Options
+from pm_shrinkage.data.reading.table import Column, Table
+from pm_shrinkage.data.reading.words import plain, tokens
+
+
+def read_status(table: Table, options: Options) -> np.ndarray:
+    """Return whether each row is a failure, and note what each value was taken to mean."""
+    column = table.columns["status"]
+    keys = [_key(cell) for cell in column.cells]
+    present = set(keys)
+    stated = _stated(column, present, options)
+    meanings = stated or _evident(column, present, "status" in options.columns)
+    for code, key in enumerate(keys):
+        if key not in meanings:
+            raise column.cell_error(code, _doubt(column, key, present, bool(stated)))
+    spellings = dict(zip(keys[::-1], column.cells[::-1], strict=True))
+    parts = [
+        f"{' or '.join(found)} is a {noun}"
+        for noun, failed in (("failure", True), ("survivor", False))
+        if (found := [quoted(spellings[k]) for k in dict.fromkeys(keys) if meanings[k] == failed])
+    ]
+    note = f"Status: {', '.join(parts)}." if parts else ""
+    if present == {"1"} and not stated and meanings["1"]:
+        note += " No other value occurs: if 1 marks a survivor, pass survived=1."
+    table.notes.append(note)
+    return column.spread(np.array([meanings[key] for key in keys], dtype=bool))
+
+
+def _key(cell: Cell) -> str:
+    """Return a status in one spelling."""
+    text = re.sub(r"(?<=[a-z])[-_](?=[a-z])", " ", plain(written(cell)))
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", text)
+
+
+def _spelled(key: str) -> bool | None:
+    """Return what a value means if it says so itself, whatever its column is called."""
+    return True if key in words.FAILED_VALUES else False if key in words.SURVIVED_VALUES else None
+
+
+def _stated(column: Column, present: set[str], options: Options) -> dict[str, bool]:
+    """Return the meanings that the arguments give, or else a legend in the header."""
+    meanings: dict[str, bool] = {}
+    for failed, values in ((True, options.failed), (False, options.survived)):
+        for key in map(_key, [] if values is None else str(values).split(",")):
+            if meanings.setdefault(key, failed) != failed:
+                raise ValueError(f"failed= and survived= must differ, got {key!r} in both.")
+    if not meanings:
+        for left, right in re.findall(
+            r"(\w+) ?[=:] ?(\w+(?: \w+(?! ?[=:]))?)", plain(column.field.name)
+        ):
+            for key, word in ((left, right), (right, left)):
+                if len(word) > 1 and (meaning := _spelled(word)) is not None:
+                    meanings[key] = meaning
+    sides = set(meanings.values())
+    if len(sides) != 1:
+        return meanings
+    # One side was given. The rest is the other side, where that cannot hide a slip.
+    (side,) = sides
+    rest = {key for key in present - meanings.keys() if not is_absent(key)}
+    anchored = bool(present & meanings.keys())
+    for key in rest:
+        binary = anchored or (key.isdecimal() and all(map(str.isdecimal, meanings)))
+        if (len(rest) == 1 and binary) or _spelled(key) == (not side):
+            meanings[key] = not side
+    return meanings
+
+
+def _evident(column: Column, present: set[str], chosen: bool) -> dict[str, bool]:
+    """Return the meanings that the values and the header leave in no doubt."""
+    meanings = {key: meaning for key in present if (meaning := _spelled(key)) is not None}
+    true = _true_means(column, chosen)
+    false = words.FALSE
+    if "f" in present and present & (words.TRUE | words.FALSE):
+        del meanings["f"]
+        false = false | {"f"} if "t" in present else false
+    elif present == {"f"} and set(tokens(column.field.name)) & {"failed", "event"}:
+        # F for false, or F for failed.
+        return {}
+    if true is not None and not ("2" in present and "0" not in present):
+        meanings |= dict.fromkeys(words.TRUE, true) | dict.fromkeys(false, not true)
+    return meanings
+
+
+def _true_means(column: Column, chosen: bool) -> bool | None:
+    """Return whether 1, true and yes are failures under this header, or None if it is unclear."""
+    name, header = column.field.name, column.field.header
+    said = set(tokens(name))
+    failed, survived = bool(said & words.FAILED), bool(said & words.SURVIVED)
+    if said & words.CENSOR or header.words & words.NEGATIONS or "=" in name or failed & survived:
+        return None
+    if failed or survived:
+        return failed
+    return True if chosen or header.exact else None
+
+
+def _doubt(column: Column, key: str, present: set[str], stated: bool) -> str:
+    if is_absent(key) and not stated:
+        return f"gives no status. Fill it in, or pass its meaning, such as survived={key!r}."
+    if stated:
+        return "is not known as a failure or a survivor. List it in failed= or survived=."
+    values = ", ".join(
+        [quoted(value) for value in sorted(present)[:6]] + ["..."] * (len(present) > 6)
+    )
+    advice = "Pass the value that means a failure with failed="
+    if len(present) > 2:
+        name = column.field.argument
+        advice += f" and the others with survived=, or pass count={name} or ignore={name}"
+    return f"could be a failure or a survivor (the column holds {values}). {advice}."

@@ -1,0 +1,159 @@
+"""Delimited text: its encoding, its separator and its rows."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+
+from pm_shrinkage.data.reading import cells
+from pm_shrinkage.data.reading.cells import Row, Sheet, is_value, too_large
+from pm_shrinkage.data.reading.head import first_rows, locate, recognised
+from pm_shrinkage.data.reading.options import Options
+
+# The marks of UTF-32 begin with those of UTF-16, so they come first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "UTF-32",
+    codecs.BOM_UTF32_BE: "UTF-32",
+    codecs.BOM_UTF16_LE: "UTF-16",
+    codecs.BOM_UTF16_BE: "UTF-16",
+}
+# In order of preference, where several fit equally well.
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", "": "", " ": "spaces"}
+# Follows the last line. It comes out as a row of its own unless a quotation mark is left open.
+_END = "\0"
+
+
+def open_text(content: bytes | str, name: str, options: Options) -> Sheet:
+    """Return the rows of a text file."""
+    text, encoding = (content, "") if isinstance(content, str) else _decode(content, options)
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise ValueError(
+            f"row {text.count(chr(10), 0, text.index(chr(0))) + 1}: {name} holds a null "
+            "character, so it is not plain text. If it is, pass its encoding=."
+        )
+    if (lines := max(text.count("\n"), text.count("\r"))) > cells.MAX_ROWS + 1:
+        raise too_large(f"{lines:,} lines")
+    separator = options.separator
+    # Excel's own way of stating the separator.
+    if declared := re.match(r'"?sep=([^\w"\r\n])"?[,;\t]*(?=[\r\n])', text, re.IGNORECASE):
+        text = text[declared.end() :]
+        separator = declared[1] if separator is None else separator
+    data = text.encode(errors="replace")
+    if separator is None:
+        separator = _find_separator(data, options)
+    marks = _SEPARATORS.get(separator, repr(separator))
+    note = f"Text{encoding} {f'separated by {marks}' if separator else 'in one column'}."
+    return Sheet(_rows(data, separator), name, note, separator)
+
+
+def _decode(content: bytes, options: Options) -> tuple[str, str]:
+    encoding = options.encoding or _marked_encoding(content)
+    try:
+        return content.decode(encoding or "UTF-8"), f" in {encoding or 'UTF-8'},"
+    except LookupError:
+        raise ValueError(f"encoding must name a text encoding, got {encoding!r}.") from None
+    except UnicodeDecodeError as error:
+        if encoding:
+            row = content[: error.start].decode(encoding, "replace").count("\n") + 1
+            raise ValueError(
+                f"row {row}: the text is not valid {encoding}. Pass the right encoding=."
+            ) from None
+    # Code pages agree on digits and punctuation, so a wrong guess cannot change a number.
+    return content.decode("cp1252", "replace"), " in a legacy code page (taken as cp1252),"
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[0:4000:2], content[1:4000:2]
+    if odd.count(0) > max(len(odd) / 4, 4 * even.count(0)):
+        return "UTF-16-LE"
+    if even.count(0) > max(len(even) / 4, 4 * odd.count(0)):
+        return "UTF-16-BE"
+    return None
+
+
+def _rows(data: bytes, separator: str) -> Iterator[Row]:
+    lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline=None)
+    if separator == " ":
+        lines = map(str.strip, lines)
+    elif not separator:
+        # This is how pandas writes a missing value in a single column.
+        lines = ("NaN" if line == '""\n' else line for line in lines)
+    reader = csv.reader(
+        itertools.chain(lines, [_END]),
+        delimiter=separator or "\x1f",
+        skipinitialspace=True,
+    )
+    number = extra_lines = 0
+    try:
+        for number, row in enumerate(reader, 1):
+            if reader.line_num != number + extra_lines:
+                extra_lines = reader.line_num - number
+                _check_quotes(number, row, separator)
+            elif row == [_END]:
+                return
+            yield number, row
+    except csv.Error:
+        raise _open_quote(number + 1) from None
+
+
+def _check_quotes(number: int, row: list[str], separator: str) -> None:
+    """Tell a note of several lines from stray quotation marks that have swallowed rows."""
+    if row[-1].endswith(_END):
+        raise _open_quote(number)
+    for cell in row:
+        for line in cell.split("\n")[1:]:
+            parts = line.split(separator or "\n")
+            pairs = zip(parts, row, strict=False)
+            if len(parts) > 1 and any(is_value(a) and is_value(b) for a, b in pairs):
+                raise _open_quote(number)
+
+
+def _open_quote(number: int) -> ValueError:
+    return ValueError(
+        f"row {number}: a cell runs on into the rows below, or is too long to be data. "
+        "Close or remove its quotation mark."
+    )
+
+
+def _find_separator(data: bytes, options: Options) -> str:
+    """Choose the separator under which the first rows look most like a table."""
+    heads, errors = {}, []
+    for separator in _SEPARATORS:
+        if separator.encode() in data[:1_000_000]:
+            try:
+                heads[separator] = first_rows(_rows(data, separator), options)
+            except ValueError as error:
+                # Only the right separator can tell that rows were swallowed.
+                errors.append((separator, error))
+    for separator, failure in errors:
+        if separator.strip(" ") or not heads:
+            raise failure
+    bodies = {
+        separator: [row for _, row in head if any(map(is_value, row))]
+        for separator, head in heads.items()
+    }
+    most = max(map(len, bodies.values()))
+
+    def merit(separator: str) -> tuple[bool, bool, int]:
+        header, body = locate(heads[separator], options)
+        names = header[1] if header else []
+        widths = sorted(len(row) for _, row in body) or [len(names)]
+        width = widths[len(widths) // 2]
+        if separator == " ":
+            fits = 1 < width == (len(names) or widths[0])
+        elif header:
+            fits = not separator or max(2, width - 1) <= len(names)
+        else:
+            fits = not separator or 1 < widths[0] == widths[-1]
+            fits &= separator != "," or options.decimal != "," or b'"' in data
+        return 2 * len(bodies[separator]) >= most, fits, recognised(names, options)
+
+    return max(heads, key=merit)

@@ -1,0 +1,249 @@
+"""Columns of numbers and durations: their decimal mark and their unit."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from pm_shrinkage.data.reading.cells import (
+    CLOCK,
+    GROUPING,
+    NUMBER,
+    Cell,
+    is_absent,
+    is_date,
+    split_time,
+    written,
+)
+from pm_shrinkage.data.reading.options import Options
+from pm_shrinkage.data.reading.table import Column, Table
+from pm_shrinkage.data.reading.words import INFINITE, SECONDS, UNITS, plain
+
+_MARK_NAMES = {".": "point", ",": "comma"}
+_TO_FLOAT = {
+    mark: str.maketrans({**dict.fromkeys(GROUPING + other), mark: ".", "\u2212": "-"})
+    for mark, other in (".,", ",.")
+}
+_WHOLE = ("count", "rank", "removed")
+
+
+class Numbers(NamedTuple):
+    """A column's value in each row, NaN where there is none, and the survivors' marks."""
+
+    values: np.ndarray
+    marked: np.ndarray
+
+
+class _Parsed(NamedTuple):
+    """A column's distinct cells, read with each decimal mark. NaN where that is impossible."""
+
+    readings: dict[str, np.ndarray]
+    marked: np.ndarray
+    #: The units that cells state themselves.
+    units: dict[int, str]
+    #: The unit in which to give durations, if the column holds any.
+    clock: str | None
+
+
+def read_numbers(table: Table, roles: list[str], options: Options) -> dict[str, Numbers]:
+    """Read columns that share a decimal mark, and bring the times among them to one unit."""
+    columns = {role: table.columns[role] for role in roles}
+    parsed = {role: _parse(column, options) for role, column in columns.items()}
+    mark = _decimal_mark(table, columns, parsed, options)
+    values = {role: columns[role].spread(parsed[role].readings[mark]) for role in roles}
+    for role, column in columns.items():
+        if role in _WHOLE:
+            number = values[role]
+            whole = (number >= 0) & (number <= 2**53) & (number == np.floor(number))
+            plain_cell = ~parsed[role].marked
+            plain_cell[list(parsed[role].units)] = False
+            column.refuse(
+                ~(whole & column.spread(plain_cell)),
+                f"is not a whole number of at least 0. Correct it, or pass {role}= or ignore=.",
+            )
+        else:
+            column.refuse(values[role] < 0, "is negative, which no time can be. Correct it.")
+    timed = [role for role in roles if role not in _WHOLE]
+    _convert(table, {role: parsed[role] for role in timed}, values, options)
+    return {
+        role: Numbers(values[role], columns[role].spread(parsed[role].marked)) for role in roles
+    }
+
+
+def _parse(column: Column, options: Options) -> _Parsed:
+    size = len(column.cells)
+    point, comma = [np.nan] * size, [np.nan] * size
+    marked, units, clock = np.zeros(size, dtype=bool), {}, None
+    for code, cell in enumerate(column.cells):
+        if not isinstance(cell, str):
+            point[code] = comma[code] = cell
+        elif len(cell) < 300 and (parts := cell.partition("."))[0].isdecimal() and not parts[1]:
+            point[code] = comma[code] = float(cell)
+        elif (
+            len(cell) < 300 and parts[0].isdecimal() and len(parts[2]) != 3 and parts[2].isdecimal()
+        ):
+            point[code] = float(cell)
+        elif not is_absent(cell):
+            text, unit, marked[code] = split_time(written(cell))
+            if match := CLOCK.fullmatch(text):
+                clock = unit or column.field.header.unit or options.unit
+                unit, clock = "seconds", clock if match[3] is None else clock or "hours"
+                if match[3] is None and clock not in ("hours", "minutes"):
+                    raise column.cell_error(
+                        code,
+                        "may be hours:minutes or minutes:seconds. "
+                        "Pass unit='hours' or unit='minutes'.",
+                    )
+                point[code] = comma[code] = _seconds(match, clock)
+            else:
+                point[code], comma[code] = _readings(column, code, text)
+            if unit:
+                units[code] = unit
+    return _Parsed({".": np.array(point), ",": np.array(comma)}, marked, units, clock)
+
+
+def _seconds(match: re.Match[str], unit: str | None) -> float:
+    sixtieths = 60 * float(match[1]) + float(match[2])
+    if match[3] is None:
+        return sixtieths * (60 if unit == "hours" else 1)
+    return 60 * sixtieths + float(match[3].replace(",", "."))
+
+
+def _readings(column: Column, code: int, text: str) -> tuple[float, float]:
+    """Return a cell's value with a decimal point, and with a decimal comma."""
+    point, comma = (
+        float(text.translate(_TO_FLOAT[mark])) if NUMBER[mark].fullmatch(text) else np.nan
+        for mark in ".,"
+    )
+    if point < np.inf or comma < np.inf:
+        return point, comma
+    if text.casefold() in INFINITE:
+        return np.inf, np.inf
+    if is_date(text):
+        raise column.cell_error(code, "is a date. Name columns of dates with start= and end=.")
+    raise column.cell_error(
+        code, "is not a number. Correct it, or name the right column with time= or its like."
+    )
+
+
+def _decimal_mark(
+    table: Table, columns: dict[str, Column], parsed: dict[str, _Parsed], options: Options
+) -> str:
+    """Return the one decimal mark under which every cell is a number."""
+    against: dict[str, tuple[Column, int]] = {}
+    doubtful: list[tuple[Column, int]] = []
+    for role, column in columns.items():
+        point, comma = parsed[role].readings.values()
+        for mark, own, other in ((".", point, comma), (",", comma, point)):
+            if (bad := np.isnan(own) & ~np.isnan(other)).any():
+                against.setdefault(mark, (column, int(bad.argmax())))
+        doubtful += [(column, int(code)) for code in np.flatnonzero(point < comma)[:1]]
+        doubtful += [(column, int(code)) for code in np.flatnonzero(point > comma)[:1]]
+    if options.decimal is None and table.sheet.separator == "":
+        _check_single_column(next(iter(columns.values())))
+    mark = options.decimal or ("," if "." in against else ".")
+    if mark in against:
+        if options.decimal is None:
+            mark = max(against, key=lambda m: (against[m][0].codes == against[m][1]).argmax())
+        column, code = against[mark]
+        raise column.cell_error(
+            code,
+            f"is not a number with a decimal {_MARK_NAMES[mark]}, which "
+            + ("decimal= asks for." if options.decimal else "other rows have. Correct it."),
+        )
+    if options.decimal is None and not against:
+        for column, code in doubtful:
+            if "," in written(column.cells[code]) or _may_group_by_points(table, column):
+                raise column.cell_error(
+                    code,
+                    "may have a decimal mark or a thousands separator. "
+                    "Pass the decimal mark: decimal='.' or decimal=','.",
+                )
+    if doubtful or (against and mark == ","):
+        table.notes.append(f"Numbers have a decimal {_MARK_NAMES[mark]}.")
+    return mark
+
+
+def _may_group_by_points(table: Table, column: Column) -> bool:
+    """Whether "1.234" may be 1234: semicolons, or neighbours such as "450", suggest so."""
+    if table.sheet.separator in (",", ";"):
+        return table.sheet.separator == ";"
+    return any(_is_whole(cell) for cell in column.cells)
+
+
+def _is_whole(cell: Cell) -> bool:
+    return not isinstance(cell, str) or (cell.strip().isdecimal() and cell.strip() != "0")
+
+
+def _check_single_column(column: Column) -> None:
+    """Refuse "450,1" and "460,0" as decimals, since they may be times with a status."""
+    tails = {
+        code: str(c).partition(",")[2].strip()
+        for code, c in enumerate(column.cells)
+        if "," in str(c)
+    }
+    if tails and set(tails.values()) <= {"0", "1", "2"}:
+        raise column.cell_error(
+            min(tails),
+            "may be a decimal number, or a time and a status. Pass decimal=',' or separator=','.",
+        )
+
+
+def _convert(
+    table: Table, parsed: dict[str, _Parsed], values: dict[str, np.ndarray], options: Options
+) -> None:
+    """Bring the times to one unit, in place."""
+    stated = {role: _row_units(table, role, cells, values[role]) for role, cells in parsed.items()}
+    units = list(dict.fromkeys(u for rows in stated.values() for u in rows if u is not None))
+    clock = next((cells.clock for cells in parsed.values() if cells.clock), None)
+    if not units:
+        if options.unit:
+            table.notes.append(f"The file states no unit, so times are taken as {options.unit}.")
+        return
+    target = options.unit or clock or units[0]
+    for role, rows_by_unit in stated.items():
+        column = table.columns[role]
+        for unit, rows in rows_by_unit.items():
+            if unit is None and (len(units) > 1 or clock):
+                column.refuse(rows, "has no unit, unlike other times. Put one in its header.")
+            unit = unit or units[0]
+            if unit == target:
+                continue
+            if unit not in SECONDS or target not in SECONDS:
+                column.refuse(rows, f"is in {unit}, which cannot be converted to {target}.")
+            if options.unit is None and not (clock and unit == "seconds"):
+                column.refuse(
+                    rows, f"is in {unit}, but other times are in {target}. Convert them with unit=."
+                )
+            with np.errstate(over="ignore"):
+                values[role][rows] = values[role][rows] * SECONDS[unit] / SECONDS[target]
+            column.refuse(rows & np.isinf(values[role]), f"is too large to give in {target}.")
+    others = " and ".join(unit for unit in units if unit != target)
+    source = "durations" if clock else others
+    table.notes.append(f"Times are in {target}{f', converted from {source}' if others else ''}.")
+
+
+def _row_units(
+    table: Table, role: str, parsed: _Parsed, values: np.ndarray
+) -> dict[str | None, np.ndarray]:
+    """Mark the rows in each unit: the cell's own, else the unit column's, else the header's."""
+    column = table.columns[role]
+    # Zero and infinity are the same in every unit.
+    left = np.isfinite(values) & (values != 0)
+    claims: list[tuple[str | None, np.ndarray]] = []
+    for unit in dict.fromkeys(parsed.units.values()):
+        codes = [code for code, own in parsed.units.items() if own == unit]
+        claims.append((unit, np.isin(column.codes, codes)))
+    if beside := table.columns.get("unit"):
+        for code, cell in enumerate(beside.cells):
+            if (name := plain(written(cell))) not in UNITS:
+                raise beside.cell_error(code, "is not a unit. Correct it, or pass ignore=.")
+            claims.append((UNITS[name], beside.codes == code))
+    rows_by_unit: dict[str | None, np.ndarray] = {}
+    for name_of_unit, rows in (*claims, (column.field.header.unit, left)):
+        if (rows := rows & left).any():
+            rows_by_unit[name_of_unit] = rows | rows_by_unit.get(name_of_unit, False)
+            left = left & ~rows
+    return rows_by_unit

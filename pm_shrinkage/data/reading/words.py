@@ -1,0 +1,150 @@
+"""What headers, status values and units are called, in lower case and without accents."""
+
+from __future__ import annotations
+
+import functools
+import re
+import unicodedata
+from typing import NamedTuple
+
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+SECONDS = {
+    "seconds": 1,
+    "minutes": 60,
+    "hours": 3600,
+    "days": 86_400,
+    "weeks": 604_800,
+    "years": 31_557_600,
+}
+UNITS = {
+    word: spellings.split()[0]
+    for spellings in (
+        "milliseconds ms",
+        "seconds second s sec secs",
+        "minutes minute min mins",
+        "hours hour h hr hrs std stunden heures horas ore",
+        "days day d tage jours dias",
+        "weeks week wk wks",
+        "months month mo",
+        "years year y yr yrs jahre",
+        "cycles cycle zyklen ciclos",
+        "kilocycles kcycles",
+        "kilohours kh khr khrs",
+        "km kilometres kilometers",
+        "miles mi",
+        "revolutions revs",
+    )
+    for word in spellings.split()
+}
+
+MISSING = _set("na n/a #n/a nan nat <na> null none - -- \u2013 \u2014 ? . missing unknown")
+INFINITE = _set("inf +inf infinity +infinity \u221e +\u221e")
+TRUE = _set("1 true t yes y ja wahr oui vrai si sim verdadero")
+FALSE = _set("0 false no n nein falsch non faux nao falso")
+FAILED = _set(
+    "failed failure failures fail fails event events dead death died broken uncensored "
+    "ausfall ausfalle ausgefallen defekt panne defaillance defaillant falla fallo falha guasto"
+)
+SURVIVED = _set(
+    "censored suspended suspension suspensions susp survived survivor survivors surviving "
+    "running working alive unfailed ok pass passed runout zensiert intakt censuree censurado"
+)
+FAILED_VALUES = FAILED | {"f", "exact"}
+SURVIVED_VALUES = SURVIVED | {
+    *("s", "c", "rc", "+", "censor", "censure", "right censored", "not failed", "no failure"),
+    *("still running", "still working", "in service", "operating", "run out"),
+}
+STATUS_VALUES = TRUE | FALSE | FAILED_VALUES | SURVIVED_VALUES
+#: Packages disagree on whether 1 is a failure in a column with one of these names.
+CENSOR = _set("censor cens censoring censorship censure zensur")
+NEGATIONS = _set("not non no never without")
+
+_TIME = _set(
+    "time times life lives lifetime lifetimes lifespan age duration durations ttf runtime uptime "
+    "mileage odometer distance futime zeit laufzeit lebensdauer dauer betriebsstunden ausfallzeit "
+    "temps duree tiempo tempo duracion hours hrs days weeks months years minutes seconds cycles "
+    "kilocycles km miles revolutions stunden tage heures jours horas dias zyklen ciclos"
+)
+_DATE = _set("date datum fecha datetime timestamp")
+_STATUS = _set("status state zustand etat statut estado stato")
+_FILLER = _set(
+    "to of in at on or the is has was until since de a bis zum test service operating operation "
+    "total unit units item items bound limit interval flag indicator code value observed survival "
+    "run vie inspection right still f s c"
+)
+# In order of precedence, since "lower time" is a bound and "cycle count" is a time.
+_KINDS = {
+    "lower": _set("lower left from low lo lb inspected untere"),
+    "upper": _set("upper high hi ub obere"),
+    "start": _set("start started begin install installed installation commissioned beginn debut"),
+    "end": _set("end ended stop stopped finish finished ende fin seen"),
+    "time": _TIME,
+    "rank": _set("rank ranks rang"),
+    "removed": _set("removed removals removal withdrawn withdrawals"),
+    "count": _set(
+        "count counts quantity qty freq frequency anzahl menge nombre cantidad quantite "
+        "n number num weight weights"
+    ),
+    "status": _STATUS | CENSOR | FAILED | SURVIVED,
+}
+_WHOLE_HEADERS = {
+    **dict.fromkeys(("t", "h", "hour", "hr"), "time"),
+    **dict.fromkeys(("to", "right", "right bound", "right time"), "upper"),
+    **dict.fromkeys(("e", "delta", "observed", "f s", "s f", "f or s"), "status"),
+    **dict.fromkeys(("units", "items", "no of units"), "count"),
+    **dict.fromkeys(("in service", "in service date", "date in service"), "start"),
+    "order statistic": "rank",
+}
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+
+
+def plain(text: str) -> str:
+    """Drop letter case, accents and spare white space."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
+
+
+def tokens(text: str) -> list[str]:
+    """Split a header into plain words, at camelCase too."""
+    return re.findall(r"[^\W_]+", plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text)))
+
+
+class Header(NamedTuple):
+    """What a column's header says."""
+
+    #: The role that it suggests, if any.
+    kind: str | None
+    #: Whether it says nothing else: "failure time" does not, "repair time" does.
+    exact: bool
+    #: The words outside brackets.
+    words: frozenset[str]
+    unit: str | None
+
+
+@functools.lru_cache(maxsize=1024)
+def understand(header: str) -> Header:
+    """Interpret a header."""
+    said = tokens(_BRACKETS.sub(" ", header))
+    words = frozenset(said)
+    kind = _WHOLE_HEADERS.get(" ".join(said))
+    known = _FILLER.union(UNITS, _DATE, NEGATIONS, {"last"}, *_KINDS.values())
+    exact = kind is not None or words <= known
+    kind = kind or next((kind for kind, names in _KINDS.items() if words & names), None)
+    if words & _DATE and kind not in ("start", "end"):
+        kind = "end" if kind in ("status", "removed") else None
+    return Header(kind, exact, words, _unit(header, said))
+
+
+def _unit(header: str, said: list[str]) -> str | None:
+    """Return a header's unit. A multiple such as "1000 h" is a unit of its own."""
+    for words in (*map(tokens, _BRACKETS.findall(header)), said):
+        # In "F/S", the S is not seconds.
+        units = [UNITS[word] for word in words if word in UNITS and "f" not in words]
+        if units:
+            scale = re.findall(r"\b(?:x?10+|k|thousands?|millions?)\b", " ".join(words))
+            return " ".join([*scale, units[-1]])
+    return None
