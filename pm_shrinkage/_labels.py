@@ -177,3 +177,9 @@ def inside(block: Block, outer: Block) -> Block:
     """Return a block's position relative to one that contains it."""
     pairs = zip(block, outer, strict=True)
     return tuple(slice(cut.start - span.start, cut.stop - span.start) for cut, span in pairs)
+
+
+def each(tree: T) -> list[T]:
+    """Return a copy of a labelled spec for each of its cells, holding plain numbers."""
+    grid = Grid(tree)
+    return [grid.pick(tree, block) for block in grid.blocks(1)] if grid.dims else [tree]

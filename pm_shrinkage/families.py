@@ -5,16 +5,26 @@ In every family X^v / theta is Gamma(w). Then ``rate`` is 1 / theta and ``scale`
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import Number, Spec
+from pm_shrinkage._labels import Number, Spec, each
 from pm_shrinkage.numerics.lifetime import Lifetime
-from pm_shrinkage.quantities import LOCATION, SHAPE, Quantity, as_quantity, in_range
+from pm_shrinkage.quantities import (
+    LOCATION,
+    MEAN_LIFE,
+    RATE,
+    SCALE,
+    SHAPE,
+    THETA,
+    Quantity,
+    as_quantity,
+    in_range,
+)
 
 __all__ = [
     "Erlang",
@@ -59,6 +69,23 @@ class Family(Spec):
             owner = "TwoParameterExponential()" if found == LOCATION else "Weibull()"
             raise ValueError(f"{name} {found!r} is a parameter of {owner} only, not of {self!r}.")
         return found
+
+    @property
+    def headline(self) -> tuple[Quantity, ...]:
+        """The quantities that tables show unless asked for others."""
+        if self.nuisance:
+            return MEAN_LIFE, SCALE, self.nuisance
+        return (MEAN_LIFE, RATE) if self.is_exponential else (MEAN_LIFE, SCALE, THETA, RATE)
+
+    def quantities(self, quantities: object) -> list[Quantity]:
+        """Check a `quantities` argument, and take curves apart into their points."""
+        if quantities is None:
+            return list(self.headline)
+        single = isinstance(quantities, str) or not isinstance(quantities, Iterable)
+        given = [quantities] if single else list(quantities)  # type: ignore[call-overload]
+        if not given:
+            raise ValueError("quantities must name at least one quantity, got none.")
+        return [point for quantity in given for point in each(self.quantity(quantity))]
 
     def truth(self, truth: object) -> list[tuple[Quantity, Number]]:
         """Validate a mapping of true values. The one that fixes theta comes first."""

@@ -12,6 +12,7 @@ from scipy import special
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.numerics.roots import find_root
 from pm_shrinkage.numerics.special import (
     exp_remainder,
     log_between,
@@ -255,3 +256,20 @@ class Likelihood:
 
         value = self._over(self.rows.timed, lambda y: 1 + y, u) + self._over_intervals(interval, u)
         return value - sum(self._over(rows, spent, u) for rows in self.rows[:3])
+
+    @property
+    def has_peak(self) -> Array:
+        """Where the likelihood falls to 0 at both ends, so that it has a maximum."""
+        return (self.order > 0) & (self.log_exposure > -np.inf)
+
+    def peak(self) -> Array:
+        """Return the u that maximises the likelihood, or NaN."""
+        found = np.where(self.has_peak, self.log_exposure - np.log(self.order), np.nan)
+        # The likelihood is log-concave in u, so the score has one root.
+        return found if self.conjugate else find_root(lambda u: -self.score(u), found, 0.2)
+
+    def information(self, peak: Array) -> Array:
+        """Return the observed information about u at the maximum."""
+        if self.conjugate:
+            return self.order
+        return (self.score(peak - 1e-5) - self.score(peak + 1e-5)) / 2e-5

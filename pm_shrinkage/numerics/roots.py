@@ -6,7 +6,10 @@ flat arguments. These take closures, and a solved cell stays put while the other
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy import special
 
 from pm_shrinkage.numerics import Array, Function, lead, take
 
@@ -92,3 +95,23 @@ def find_peak(log_f: Function, start: Array, width: Array) -> tuple[Array, Array
             break
         spacing = np.where(outside, spacing * 4, spacing / 4)
     return centre, np.where(spread > 0, spread, 1.0)
+
+
+def invert(
+    tails: Callable[[Array], tuple[Array, Array]],
+    below: Array,
+    above: Array,
+    start: Array,
+    step: Array = 1.0,
+    **limits: Array,
+) -> Array:
+    """Return where a distribution, given by its two tails, has these chances on either side."""
+    low = below < above
+    # On the probit scale most distribution functions are nearly straight lines.
+    target = special.ndtri(np.minimum(below, above))
+
+    def excess(x: Array) -> Array:
+        probit = special.ndtri(np.minimum(np.maximum(np.where(low, *tails(x)), 0), 1))
+        return np.where(low, probit - target, target - probit)
+
+    return find_root(excess, start, step, **limits)

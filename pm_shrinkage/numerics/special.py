@@ -153,3 +153,8 @@ def log_z_at(w: float, log_survival: Array) -> Array:
     if w == 1:
         return np.log(-log_survival)
     return log_gamma_quantile(w, -np.expm1(log_survival), np.exp(log_survival))
+
+
+def log_abs_expm1(x: Array) -> Array:
+    """Return log|exp(x) - 1|."""
+    return np.maximum(x, 0) + log1mexp(-np.abs(x))

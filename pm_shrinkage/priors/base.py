@@ -11,8 +11,8 @@ from pm_shrinkage._labels import Grid, Number, Spec, members
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.numerics import Array, quiet
 from pm_shrinkage.numerics.lifetime import Lifetime
-from pm_shrinkage.numerics.roots import find_root
-from pm_shrinkage.priors.kernels import Part
+from pm_shrinkage.numerics.roots import invert
+from pm_shrinkage.priors.kernels import Part, Point
 from pm_shrinkage.quantities import LOCATION, Guess, Quantity
 
 
@@ -90,18 +90,32 @@ def is_proper(parts: list[Part]) -> bool:
     return all(np.all(kernel.proper) for _, kernel in parts)
 
 
-def mixture_quantile(parts: list[Part], below: Array, above: Array) -> Array:
-    """Return the log theta that has these chances on either side."""
-    start = parts[-1].kernel.quantile(below, above)
-    if len(parts) == 1:
-        return start
+def mixture_quantile(parts: list[Part], below: Array, above: Array, far: bool = False) -> Array:
+    """Return the log theta that has these chances on either side. `far` is for small chances."""
+    last = parts[-1].kernel
+    root = last.quantile(below, above)
+    if len(parts) == 1 and not far:
+        return root
 
-    def excess(u: Array) -> Array:
+    def tails(u: Array) -> tuple[Array, Array]:
         lower = upper = 0.0
         for log_weight, kernel in parts:
-            tails = kernel.tails(u)
-            lower = lower + np.exp(log_weight) * tails[0]
-            upper = upper + np.exp(log_weight) * tails[1]
-        return np.where(below < 0.5, lower - below, above - upper)
+            sides = kernel.far_tails(u) if far else kernel.tails(u)
+            lower = lower + np.exp(log_weight) * sides[0]
+            upper = upper + np.exp(log_weight) * sides[1]
+        return lower, upper
 
-    return find_root(excess, start)
+    root = invert(tails, below, above, root, last.width)
+    for _, kernel in parts:
+        if isinstance(kernel, Point):
+            root = np.where(np.abs(root - kernel.centre) < 1e-12, kernel.centre, root)
+    return root
+
+
+def draw_log_theta(parts: list[Part], which: Array, chance: Array) -> Array:
+    """Turn two uniform numbers into a draw from a mixture."""
+    draw, passed = np.nan, 0.0
+    for log_weight, kernel in parts:
+        draw = np.where(which >= passed, kernel.quantile(chance, 1 - chance), draw)
+        passed = passed + np.exp(log_weight)
+    return draw

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pm_shrinkage.numerics import Array
-from pm_shrinkage.numerics.roots import find_root
+from pm_shrinkage.numerics import Array, Function
+from pm_shrinkage.numerics.quadrature import log_peak_integral
+from pm_shrinkage.numerics.roots import invert
 from pm_shrinkage.numerics.special import (
     log_gamma_density,
     log_gamma_quantile,
@@ -40,17 +41,39 @@ class Kernel:
         """The numbers that define it, by their usual names."""
         raise NotImplementedError
 
+    @property
+    def centre(self) -> Array:
+        """Roughly where the density of u peaks."""
+        return self.log_beta - np.log(self.alpha)
+
+    @property
+    def width(self) -> Array:
+        """Roughly the distance over which the density changes near its peak."""
+        return 1 / np.sqrt(np.maximum(self.alpha, 1))
+
     def log_density(self, u: Array) -> Array:
         """Return the log density of u, without a constant if it is improper."""
         raise NotImplementedError
+
+    def log_mean(self, log_g: Function) -> Array:
+        """Return the log of the mean of a positive function of u, which must be finite."""
+        return log_peak_integral(lambda u: self.log_density(u) + log_g(u), self.centre, self.width)
+
+    def log_moment(self, s: Array) -> Array:
+        """Return the log of the mean of theta**s, for s below alpha."""
+        return s * self.centre + self.log_mean(lambda u: s * (u - self.centre))
 
     def tails(self, u: Array) -> tuple[Array, Array]:
         """Return the chances of being at most u, and above u."""
         raise NotImplementedError
 
+    def far_tails(self, u: Array) -> tuple[Array, Array]:
+        """Return `tails`, to a small relative error however small they are."""
+        return self.tails(u)
+
     def quantile(self, below: Array, above: Array) -> Array:
         """Return the u with these chances on either side. They sum to 1."""
-        raise NotImplementedError
+        return invert(self.tails, below, above, self.centre, 2 * self.width)
 
     def weak(self, median: Array) -> Kernel:
         """Return the kernel of the same kind that has strength 1 and this median of u."""
@@ -80,6 +103,9 @@ class GammaKernel(Kernel):
         if np.all(self.proper):
             return normalised
         return np.where(self.proper, normalised, -self.alpha * u - np.exp(self.log_beta - u))
+
+    def log_moment(self, s: Array) -> Array:
+        return s * self.log_beta + log_gamma_ratio(self.alpha, -s)
 
     def tails(self, u: Array) -> tuple[Array, Array]:
         above, below = log_tails(self.alpha, self.log_beta - u)
@@ -132,13 +158,6 @@ class BetaKernel(Kernel):
         near, far = np.where(log_x < -600, (leading, 1 - leading), (near, far))
         return np.where(low, near, far), np.where(low, far, near)
 
-    def quantile(self, below: Array, above: Array) -> Array:
-        def excess(u: Array) -> Array:
-            lower, upper = self.tails(u)
-            return np.where(below < 0.5, np.log(lower / below), np.log(above / upper))
-
-        return find_root(excess, self.log_beta - np.log(self.alpha))
-
     def weak(self, median: Array) -> Kernel:
         a = -np.log(2) / log_survival(self.w, self.log_t - median)
         return BetaKernel(a, 1.0, self.w, self.log_t)
@@ -152,9 +171,15 @@ class Point(Kernel):
     alpha = np.inf
     log_beta = np.inf
 
+    @property
+    def centre(self) -> Array:
+        return self.log_theta
+
+    def log_mean(self, log_g: Function) -> Array:
+        return log_g(self.log_theta)
+
     def tails(self, u: Array) -> tuple[Array, Array]:
-        # A value that has been through exp and log must still count as the point itself.
-        reached = u >= self.log_theta - 1e-14 * (1 + np.abs(self.log_theta))
+        reached = u >= self.log_theta
         return reached * 1.0, 1.0 - reached
 
     def quantile(self, below: Array, above: Array) -> Array:

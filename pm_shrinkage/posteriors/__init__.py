@@ -1,0 +1,5 @@
+"""The exact posterior."""
+
+from pm_shrinkage.posteriors.posterior import Posterior, posterior
+
+__all__ = ["Posterior", "posterior"]

@@ -1,0 +1,261 @@
+"""A batch of posteriors, and what can be asked of them without labels."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pm_shrinkage.data.likelihood import Likelihood, Rows
+from pm_shrinkage.numerics import Array, stack
+from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.numerics.special import log1mexp, log_abs_expm1, log_sum
+from pm_shrinkage.posteriors.conditional import FAR, tail_shape, update
+from pm_shrinkage.priors.base import Prior, draw_log_theta, mixture_quantile
+from pm_shrinkage.priors.kernels import GammaKernel, Kernel, Part, Point
+from pm_shrinkage.quantities import Quantity, Reliability
+
+# Something computed for one part of the mixture, with the shape and the location given.
+Term = Callable[[Kernel, Lifetime], Array]
+# Where something does not exist, and why.
+Flaw = tuple[Array, str]
+
+
+def weighted_sum(parts: list[Part], life: Lifetime, term: Term) -> Array:
+    """Return the log of the weighted sum of exp(term) over the parts."""
+    terms = [log_weight + term(kernel, life) for log_weight, kernel in parts]
+    return terms[0] if len(terms) == 1 else log_sum(stack(terms))
+
+
+def improprieties(prior: list[Part], likelihood: Likelihood) -> list[Flaw]:
+    """Say where the posterior does not integrate to 1."""
+    # Only a prior of one part can be improper.
+    like = tail_shape(prior[-1].kernel, likelihood)
+    advice = "Use a proper prior, such as median_matched(guess, strength)."
+    return [
+        (like.alpha <= 0, f"the posterior is improper: there are too few failures. {advice}"),
+        (
+            like.log_beta == -np.inf,
+            f"the posterior is improper, or has no moments: no unit is known to have lasted "
+            f"any time in which it could fail. {advice}",
+        ),
+    ]
+
+
+def conditional_tails(
+    kernel: Kernel, life: Lifetime, quantity: Quantity, log_value: Array, far: bool
+) -> tuple[Array, Array]:
+    """Return the chances that the quantity is at most a value, and above it."""
+    if quantity.free or isinstance(kernel, Point):
+        # A value that has been through exp and log must still count as the point itself.
+        point = quantity.log_value(life.at(kernel.centre))
+        reached = point <= log_value + (not quantity.free) * 1e-13 * (1 + np.abs(point))
+        reached = reached | (point == -np.inf)
+        return reached * 1.0, 1.0 - reached
+    u = quantity.solve(log_value, life)
+    below, above = kernel.far_tails(u) if far else kernel.tails(u)
+    return (below, above) if quantity.rising else (above, below)
+
+
+def _keeping_shortfall(log_mean: Callable[[Callable[[Array], Array]], Array]) -> Array:
+    """Return the log of a mean of chances, keeping the digits of its distance from 1."""
+    value = log_mean(lambda log_chance: log_chance)
+    if not np.any(value > -1e-3):
+        return value
+    shortfall = log_mean(lambda log_chance: log1mexp(np.minimum(log_chance, 0)))
+    return np.where(value > -1e-3, log1mexp(np.minimum(shortfall, 0)), value)
+
+
+def _conditional_moment(kernel: Kernel, life: Lifetime, quantity: Quantity, order: Array) -> Array:
+    def log_power(u: Array) -> Array:
+        return np.where(order == 0, 0.0, order * quantity.log_value(life.at(u)))
+
+    if quantity.free:
+        return log_power(0.0)
+    if isinstance(quantity, Reliability):
+        if life.w == 1 and isinstance(kernel, GammaKernel):
+            log_ratio = np.log(np.abs(order)) + life.at(kernel.log_beta).log_z(quantity.t)
+            gain = np.where(order > 0, np.logaddexp(0, log_ratio), log1mexp(log_ratio))
+            return -kernel.alpha * gain
+        if np.all(order > 0):
+            return _keeping_shortfall(lambda f: kernel.log_mean(lambda u: f(log_power(u))))
+    power = quantity.power(life)
+    shifted = quantity.shifts and np.any(life.location)
+    if power is None or (shifted and np.any(order != 1)):
+        return kernel.log_mean(log_power)
+    moment = np.where(order == 0, 0.0, order * power.log_c + kernel.log_moment(order * power.s))
+    return np.logaddexp(moment, np.log(life.location)) if shifted else moment
+
+
+class Distribution:
+    """A mixture on theta, perhaps for each value of a second parameter."""
+
+    log_evidence: Array
+    flaws: list[Flaw]
+    #: The normalised mixture at a typical value of the second parameter, and that life.
+    parts: list[Part]
+    life: Lifetime
+
+    def average(self, term: Term, quantity: Quantity | None = None) -> Array:
+        """Return the log of the mean of exp(term), which may kink where the quantity does."""
+        raise NotImplementedError
+
+    def least(self, term: Term) -> Array:
+        """Return the least value of a term over the parts and the second parameter."""
+        raise NotImplementedError
+
+    def log_weights(self) -> list[Array]:
+        """Return the log posterior probability of each part."""
+        raise NotImplementedError
+
+    def tails(self, quantity: Quantity, log_value: Array, far: bool) -> tuple[Array, Array]:
+        """Return the chances that the quantity is at most a value, and above it."""
+        raise NotImplementedError
+
+    def support(self, quantity: Quantity) -> tuple[Array, Array]:
+        """Return the least and greatest values that the quantity can take."""
+        return 0.0, quantity.ceiling
+
+    def draw(self, uniforms: np.ndarray) -> Lifetime:
+        """Turn three uniform numbers, along the first axis, into a draw."""
+        raise NotImplementedError
+
+    def _log_quantile(self, quantity: Quantity, below: Array, above: Array, far: bool) -> Array:
+        raise NotImplementedError
+
+    @property
+    def lone_gamma(self) -> GammaKernel | None:
+        """The inverse gamma distribution that this is, if it is one."""
+        return None
+
+    def log_mean(self, log_g: Callable[[Lifetime], Array], quantity: Quantity) -> Array:
+        """Return the log of the mean of a positive function of the quantity."""
+        if quantity.free:
+            return self.average(lambda _, life: log_g(life), quantity)
+        return self.average(
+            lambda kernel, life: kernel.log_mean(lambda u: log_g(life.at(u))), quantity
+        )
+
+    def has_moment(self, quantity: Quantity, order: float) -> Array:
+        """Mark where the mean of the quantity to this power is finite."""
+
+        def finite(kernel: Kernel, life: Lifetime) -> Array:
+            (log_c, small), large = quantity.limits(life)
+            converges = order * large < kernel.alpha * (1 - 1e-14)
+            if order > 0:
+                return converges
+            if quantity.ceiling < np.inf:
+                return np.isfinite(small) | (np.log(-order) + log_c < kernel.log_beta)
+            return converges & (log_c > -np.inf)
+
+        return self.least(finite) > 0
+
+    def log_moment(self, quantity: Quantity, order: float) -> Array:
+        """Return the log of the mean of the quantity to this power."""
+        finite = self.has_moment(quantity, order)
+        if not np.any(finite):
+            return np.where(finite, 0.0, np.inf)
+        safe = order if np.all(finite) else np.where(finite, order, 0.0)
+
+        def mean(f: Callable[[Array], Array]) -> Array:
+            return self.average(
+                lambda kernel, life: f(_conditional_moment(kernel, life, quantity, safe)), quantity
+            )
+
+        chance = quantity.ceiling == 1 and order > 0 and self.lone_gamma is None
+        return np.where(finite, _keeping_shortfall(mean) if chance else mean(lambda x: x), np.inf)
+
+    def mean(self, quantity: Quantity) -> Array:
+        """Return the mean."""
+        return np.exp(self.log_moment(quantity, 1))
+
+    def sd(self, quantity: Quantity) -> Array:
+        """Return the standard deviation."""
+        first, second = self.log_moment(quantity, 1), self.log_moment(quantity, 2)
+        excess = second - 2 * first
+        log_ratio = log_abs_expm1(excess)
+        # The moments cancel when the spread is small. Then integrate the deviations instead.
+        if np.any(narrow := excess < 1e-3):
+
+            def log_square(life: Lifetime) -> Array:
+                return np.where(narrow, 2 * log_abs_expm1(quantity.log_value(life) - first), 0.0)
+
+            log_ratio = np.where(narrow, self.log_mean(log_square, quantity), log_ratio)
+        sd = np.where(first == -np.inf, 0.0, np.exp(first + log_ratio / 2))
+        return np.where(second == np.inf, np.inf, sd)
+
+    def cdf(self, quantity: Quantity, value: Array) -> Array:
+        """Return the chance that the quantity is at most a value."""
+        log_value = np.log(np.maximum(value, 0.0))
+        below, above = self.tails(quantity, log_value, False)
+        if np.any(below < FAR):
+            below, above = self.tails(quantity, log_value, True)
+        return np.where(value < 0, 0.0, np.clip(np.where(below < above, below, 1 - above), 0, 1))
+
+    def quantile(self, quantity: Quantity, below: Array, above: Array) -> Array:
+        """Return the value with these chances on either side. They sum to 1."""
+        least = np.minimum(below, above)
+        if np.all(least > 0):
+            far = self.lone_gamma is None and bool(np.any(least < FAR))
+            return np.exp(self._log_quantile(quantity, below, above, far))
+        inner = self.quantile(quantity, *(np.where(least > 0, p, 0.5) for p in (below, above)))
+        return np.where(least > 0, inner, np.where(below < above, *self.support(quantity)))
+
+    def atoms(self, quantity: Quantity) -> Sequence[Array]:
+        """Return values on which the quantity may have a point mass."""
+        points = [kernel for _, kernel in self.parts if isinstance(kernel, Point)]
+        return [quantity.value(self.life.at(point.log_theta)) for point in points]
+
+
+class Single(Distribution):
+    """The posterior in a family whose only unknown is theta."""
+
+    def __init__(self, rows: Rows, prior: Prior, life: Lifetime) -> None:
+        self.life, self._likelihood = life, Likelihood(rows, life)
+        before = prior.parts(life)
+        self.flaws = improprieties(before, self._likelihood)
+        parts = [update(part, self._likelihood) for part in before]
+        self._log_mass = weighted_sum(parts, life, lambda *_: 0.0)
+        if len(parts) == 1:
+            self.parts = [Part(0.0, parts[0].kernel)]
+        else:
+            self.parts = [Part(log_weight - self._log_mass, kernel) for log_weight, kernel in parts]
+
+    @property
+    def log_evidence(self) -> Array:  # type: ignore[override]
+        return self._log_mass + self._likelihood.constant
+
+    @property
+    def lone_gamma(self) -> GammaKernel | None:
+        [(_, kernel), *others] = self.parts
+        return kernel if isinstance(kernel, GammaKernel) and not others else None
+
+    def average(self, term: Term, quantity: Quantity | None = None) -> Array:
+        return weighted_sum(self.parts, self.life, term)
+
+    def least(self, term: Term) -> Array:
+        return stack([term(kernel, self.life) for _, kernel in self.parts]).min(axis=0)
+
+    def log_weights(self) -> list[Array]:
+        return [log_weight for log_weight, _ in self.parts]
+
+    def tails(self, quantity: Quantity, log_value: Array, far: bool) -> tuple[Array, Array]:
+        return mixed_tails(self.parts, self.life, quantity, log_value, far)
+
+    def draw(self, uniforms: np.ndarray) -> Lifetime:
+        return self.life.at(draw_log_theta(self.parts, uniforms[0], uniforms[1]))
+
+    def _log_quantile(self, quantity: Quantity, below: Array, above: Array, far: bool) -> Array:
+        chances = (below, above) if quantity.rising else (above, below)
+        return quantity.log_value(self.life.at(mixture_quantile(self.parts, *chances, far)))
+
+
+def mixed_tails(
+    parts: list[Part], life: Lifetime, quantity: Quantity, log_value: Array, far: bool
+) -> tuple[Array, Array]:
+    """Return the weighted sums of `conditional_tails` over the parts."""
+    below = above = 0.0
+    for log_weight, kernel in parts:
+        sides = conditional_tails(kernel, life, quantity, log_value, far)
+        below, above = below + np.exp(log_weight) * sides[0], above + np.exp(log_weight) * sides[1]
+    return below, above

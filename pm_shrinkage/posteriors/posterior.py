@@ -1,0 +1,363 @@
+"""The exact posterior, with labels."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pm_shrinkage import _checks
+from pm_shrinkage._errors import UndefinedError
+from pm_shrinkage._labels import Grid, Number
+from pm_shrinkage.data.life_test import LifeTest, as_test
+from pm_shrinkage.data.likelihood import Rows
+from pm_shrinkage.families import EXPONENTIAL, Family, as_family
+from pm_shrinkage.losses import SQUARED, Loss, as_loss
+from pm_shrinkage.numerics import Array, lead, quiet
+from pm_shrinkage.posteriors.conditional import Numeric
+from pm_shrinkage.posteriors.conflict import conflict
+from pm_shrinkage.posteriors.distribution import Distribution, Flaw
+from pm_shrinkage.posteriors.nuisance import OverShape, distribution
+from pm_shrinkage.posteriors.rules import bayes_rule
+from pm_shrinkage.posteriors.shortest import shortest_interval
+from pm_shrinkage.priors.base import Prior, as_prior, is_proper
+from pm_shrinkage.quantities import NAMED, SHAPE, Quantity, QuantityLike
+
+INTERVAL_KINDS = ("eti", "hdi", "lower", "upper")
+
+
+class Interval(NamedTuple):
+    """The two ends of an interval."""
+
+    lower: float
+    upper: float
+
+
+def labelled_interval(grid: Grid, ends: Iterable[Array]) -> Any:
+    """Return a pair of floats, or an array whose first dimension is ``ci_bound``."""
+    lower, upper = (grid.wrap(end) for end in ends)
+    if not grid.dims:
+        return Interval(lower, upper)
+    return xr.concat([lower, upper], pd.Index(Interval._fields, name="ci_bound"))
+
+
+def credible_interval(law: Distribution, quantity: Quantity, prob: Array, kind: str) -> Array:
+    """Return the two ends of a batch of intervals."""
+    if kind == "hdi":
+        return shortest_interval(law, quantity, prob)
+    rest = 1 - prob
+    if kind == "lower":
+        return law.quantile(quantity, rest, prob), law.support(quantity)[1]
+    if kind == "upper":
+        return law.support(quantity)[0], law.quantile(quantity, prob, rest)
+    typical = quantity.log_value(law.life.at(law.parts[-1].kernel.centre + law.parts[-1][0]))
+    first = lead([True, False], max(np.ndim(typical), np.ndim(prob)))
+    tail = rest / 2
+    return law.quantile(quantity, np.where(first, tail, 1 - tail), np.where(first, 1 - tail, tail))
+
+
+def refuse(flaws: Iterable[Flaw]) -> None:
+    """Raise for the first thing that does not exist."""
+    for where, reason in flaws:
+        if np.any(where):
+            raise UndefinedError(reason)
+
+
+class Posterior:
+    """The exact posterior of a life test, as `posterior` returns it.
+
+    Each method takes a quantity: ``"mean_life"``, ``"rate"``, ``"theta"``, ``"scale"``,
+    ``"location"``, ``"shape"``, `Reliability`, `Hazard` or `Quantile`. It returns a float, or a
+    DataArray if the prior or an argument has labels.
+
+    Attributes
+    ----------
+    test, prior, family
+        What it was computed from.
+
+    Examples
+    --------
+    >>> exact = pms.posterior(pms.load_dataset("tubes"), pms.priors.InverseGamma(8.5, 32))
+    >>> exact.method
+    'closed form'
+    """
+
+    @quiet
+    def __init__(self, test: LifeTest, prior: Prior, family: Family = EXPONENTIAL) -> None:
+        self.family = as_family(family)
+        self.test, self.prior = as_test(test, family), as_prior(prior, family)
+        self._grid = Grid(prior)
+        self._prior = self._grid.bind(prior)
+        self._law = distribution(Rows.of(test), self._prior, family)
+        refuse(self._law.flaws)
+        if isinstance(self._law, OverShape):
+            for name, piled in self._law.piled_up().items():
+                if np.any(piled):
+                    _checks.warn(
+                        f"The posterior of the shape piles up against its {name} bound, so the "
+                        f"results depend on that bound. Move `{name}` in with_shape outward."
+                    )
+
+    def __repr__(self) -> str:
+        return f"Posterior({self.test!r}, {self.prior!r}, {self.family!r})"
+
+    def _bind(self, quantity: QuantityLike, *others: Any) -> tuple[Grid, Any]:
+        arguments = self.family.quantity(quantity), *others
+        grid = Grid(arguments, last=self._grid)
+        return grid, grid.bind(arguments)
+
+    @quiet
+    def _ask(self, question: Callable[..., Array], quantity: QuantityLike, *others: Any) -> Any:
+        grid, arguments = self._bind(quantity, *others)
+        return grid.wrap(_checked(question(*arguments)))
+
+    def _require_proper(self, what: str) -> None:
+        if not is_proper(self._prior.parts(self._law.life)):
+            raise UndefinedError(
+                f"{what} needs a proper prior, got {self.prior!r}, which predicts nothing. "
+                "Use a weak proper one, such as median_matched(guess, strength=1)."
+            )
+
+    @property
+    def method(self) -> str:
+        """How theta's distribution is known: ``"closed form"`` or ``"quadrature"``."""
+        numeric = any(isinstance(kernel, Numeric) for _, kernel in self._law.parts)
+        return "quadrature" if numeric or self.family.nuisance else "closed form"
+
+    @property
+    @quiet
+    def log_evidence(self) -> Number:
+        """The log of the likelihood's mean under the prior, which must be proper."""
+        self._require_proper("log_evidence")
+        return self._grid.wrap(self._law.log_evidence)
+
+    @property
+    @quiet
+    def weights(self) -> dict[str, Number]:
+        """The posterior probability of each part of a robust or spike-and-slab prior."""
+        weights = (self._grid.wrap(np.exp(value)) for value in self._law.log_weights())
+        return dict(zip(self.prior.part_names, weights, strict=True))
+
+    def mean(self, quantity: QuantityLike) -> Number:
+        """Return the mean, which may be ``inf``.
+
+        Examples
+        --------
+        >>> exact = pms.posterior(pms.load_dataset("tubes"), pms.priors.InverseGamma(8.5, 32))
+        >>> exact.mean(pms.Reliability([250, 2500])).values.round(4)
+        array([0.9714, 0.7503])
+        """
+        return self._ask(self._law.mean, quantity)
+
+    def sd(self, quantity: QuantityLike) -> Number:
+        """Return the standard deviation, which may be ``inf``.
+
+        Examples
+        --------
+        >>> pms.posterior(pms.LifeTest.complete([4, 8]), pms.priors.Jeffreys()).sd("mean_life")
+        inf
+        """
+        return self._ask(self._law.sd, quantity)
+
+    @quiet
+    def has_moment(self, quantity: QuantityLike, order: float) -> bool:
+        """Say whether the quantity to this power has a finite mean, in every cell.
+
+        Examples
+        --------
+        >>> exact = pms.posterior(pms.LifeTest.complete([4, 8]), pms.priors.Jeffreys())
+        >>> exact.has_moment("mean_life", 1), exact.has_moment("mean_life", 2)
+        (True, False)
+        """
+        [bound] = self._bind(quantity)[1]
+        return bool(np.all(self._law.has_moment(bound, _checks.scalar("order", order, above=0))))
+
+    def quantile(self, quantity: QuantityLike, p: Number) -> Number:
+        """Return the value that the quantity is at most, with probability `p`.
+
+        A list of probabilities gives a dimension named ``quantile``.
+
+        Examples
+        --------
+        >>> test = pms.LifeTest.from_totals(2, 1909, stopped_at="time")
+        >>> round(pms.posterior(test, pms.priors.InverseGamma(2, 1400)).quantile("mean_life", 0.2))
+        600
+        """
+        p = _checks.number("p", p, at_least=0, at_most=1, dim="quantile")
+        return self._ask(lambda q, p: self._law.quantile(q, p, 1 - p), quantity, p)
+
+    def cdf(self, quantity: QuantityLike, value: Number) -> Number:
+        """Return the probability that the quantity is at most `value`.
+
+        A list of values gives a dimension named ``value``.
+
+        Examples
+        --------
+        >>> test = pms.LifeTest.from_totals(2, 1909, stopped_at="time")
+        >>> round(1 - pms.posterior(test, pms.priors.InverseGamma(2, 1400)).cdf("mean_life", 600), 3)
+        0.8
+        """
+        if isinstance(value, float) and np.isinf(value):
+            return self._ask(lambda _: float(value > 0), quantity)
+        return self._ask(self._law.cdf, quantity, _checks.number("value", value, dim="value"))
+
+    @quiet
+    def interval(self, quantity: QuantityLike, prob: Number = 0.9, kind: str = "eti") -> Any:
+        """Return a credible interval as (lower, upper), or along a dimension ``ci_bound``.
+
+        Parameters
+        ----------
+        quantity : quantity
+        prob : float or DataArray, default 0.9
+        kind : {"eti", "hdi", "lower", "upper"}
+            Equal tails; highest density, which is the shortest interval; or a one-sided lower or
+            upper bound, whose other end is the limit of the quantity's range.
+
+        Examples
+        --------
+        >>> test = pms.LifeTest.from_totals(2, 1909, stopped_at="time")
+        >>> pms.posterior(test, pms.priors.InverseGamma(2, 1400)).interval("mean_life", kind="lower")
+        Interval(lower=495.30..., upper=inf)
+        """
+        _checks.choice("kind", kind, INTERVAL_KINDS)
+        grid, bound = self._bind(quantity, _checks.number("prob", prob, above=0, below=1))
+        ends = credible_interval(self._law, *bound, kind)
+        return labelled_interval(grid, map(_checked, ends))
+
+    def estimate(self, quantity: QuantityLike, loss: Loss = SQUARED) -> Number:
+        """Return the Bayes estimate under a loss. Raises `UndefinedError` if there is none.
+
+        Examples
+        --------
+        >>> exact = pms.posterior(pms.load_dataset("tubes"), pms.priors.InverseGamma(8.5, 32))
+        >>> round(exact.estimate(pms.Reliability(250), pms.losses.Linex(100)), 4)
+        0.9685
+        """
+
+        def rule(quantity: Quantity, loss: Loss) -> Array:
+            value, flaw = bayes_rule(self._law, quantity, loss)
+            refuse([flaw])
+            return value
+
+        return self._ask(rule, quantity, as_loss(loss))
+
+    def summary(
+        self, quantities: Iterable[QuantityLike] | None = None, prob: float = 0.9, kind: str = "eti"
+    ) -> pd.DataFrame:
+        """Return the mean, standard deviation, median and `interval`, a row for each quantity.
+
+        Examples
+        --------
+        >>> test = pms.LifeTest.from_totals(2, 1909, stopped_at="time")
+        >>> pms.posterior(test, pms.priors.InverseGamma(2, 1400)).summary(["mean_life"]).round()
+                     mean     sd  median  lower   upper
+        quantity
+        mean_life  1103.0  780.0   901.0  427.0  2422.0
+        """
+        prob = _checks.scalar("prob", prob, above=0, below=1)
+        rows = {}
+        for quantity in self.family.quantities(quantities):
+            lower, upper = self.interval(quantity, prob, kind)
+            rows[quantity.name] = {
+                "mean": self.mean(quantity),
+                "sd": self.sd(quantity),
+                "median": self.quantile(quantity, 0.5),
+                "lower": lower,
+                "upper": upper,
+            }
+        if not self._grid.dims:
+            return pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity")
+        tables = {
+            name: pd.DataFrame({column: cells.to_series() for column, cells in row.items()})
+            for name, row in rows.items()
+        }
+        return pd.concat(tables, names=["quantity"])
+
+    @quiet
+    def draw(
+        self,
+        draws: int = 1000,
+        *,
+        chains: int = 4,
+        quantities: Iterable[QuantityLike] | None = None,
+        random_seed: int | np.random.Generator | None = None,
+    ) -> xr.Dataset:
+        """Return independent draws along ``chain`` and ``draw``, as ArviZ takes them.
+
+        By default they are of every named quantity that the family has.
+
+        Examples
+        --------
+        >>> exact = pms.posterior(pms.load_dataset("tubes"), pms.priors.Jeffreys())
+        >>> dict(exact.draw(500, random_seed=1)["mean_life"].sizes)
+        {'chain': 4, 'draw': 500}
+        """
+        sizes = {
+            "chain": _checks.scalar("chains", chains, whole=True, at_least=1),
+            "draw": _checks.scalar("draws", draws, whole=True, at_least=1),
+        }
+        if quantities is None:
+            every = [q for q in NAMED.values() if not q.free or q == self.family.nuisance]
+            quantities = self.family.headline if self.family.nuisance == SHAPE else every
+        chosen = self.family.quantities(quantities)
+        labels = {name: np.arange(size) for name, size in sizes.items()}
+        grid = Grid(xr.DataArray(np.empty(tuple(sizes.values())), labels), last=self._grid)
+        life = self._law.draw(_checks.seed(random_seed).random((3, *grid.shape)))
+        return xr.Dataset({q.name: grid.wrap(_checked(q.value(life))) for q in chosen})
+
+    @quiet
+    def conflict(self, random_seed: int | np.random.Generator | None = 0) -> Number:
+        """Return the two-sided prior predictive tail probability of the data.
+
+        A value near 0 says that the data contradict the prior. It is exact where the plan gives
+        the total time on test or the failure count a known law, and when nothing failed.
+        Other plans are simulated 20,000 times from `random_seed`, which resolves 1e-4. The manual
+        describes the approximation used for very large tests and for a second parameter.
+
+        Examples
+        --------
+        >>> prior = pms.priors.median_matched(pms.Guess(200_000), strength=10)
+        >>> round(pms.posterior(pms.load_dataset("tubes"), prior).conflict(), 4)
+        0.0001
+        """
+        self._require_proper("conflict")
+        rng = _checks.seed(random_seed)
+        tail = conflict(self.test, self._prior, self.family, self._law, rng)
+        return self._grid.wrap(_checked(tail))
+
+
+def _checked(values: Array) -> Array:
+    if np.isnan(values).any():
+        raise UndefinedError(
+            "the result is beyond the reach of floating-point numbers. Check the units of the "
+            "times and the guess, and the bounds of any shape."
+        )
+    return values
+
+
+def posterior(test: LifeTest, prior: Prior, family: Family = EXPONENTIAL) -> Posterior:
+    """Return the exact posterior: in closed form where there is one, otherwise by quadrature.
+
+    Parameters
+    ----------
+    test : LifeTest
+    prior : prior
+        From `priors`.
+    family : family, default Exponential()
+
+    Raises
+    ------
+    UndefinedError
+        If the posterior is improper.
+
+    Examples
+    --------
+    >>> prior = pms.priors.mode_matched(pms.Guess(1 / 25_000, of="rate"), strength=3)
+    >>> exact = pms.posterior(pms.load_dataset("tubes"), prior)
+    >>> print(f"{exact.mean('rate'):.6e}")
+    5.145400e-05
+    """
+    return Posterior(test, prior, family)
