@@ -20,6 +20,7 @@ Row: TypeAlias = tuple[int, Sequence[Cell]]
 MAX_ROWS = 10_000_000
 MAX_BYTES = 500_000_000
 
+_VISIBLE = str.maketrans("\uff0e\uff0c", ".,", "\ufeff\u200b\u200e\u200f")
 GROUPING = " '\u2019\u00a0\u202f\u2009"
 NUMBER = {
     mark: re.compile(
@@ -79,7 +80,7 @@ def written(cell: Cell) -> str:
     """Return a cell as text, without the padding and invisible marks that exports add."""
     if not isinstance(cell, str):
         return f"{cell:.15g}"
-    text = cell.strip().strip("\ufeff\u200b\u200e\u200f")
+    text = cell.strip() if cell.isascii() else cell.translate(_VISIBLE).strip()
     # Two ways of making a spreadsheet keep a number as text.
     return text[2:-1] if text[:2] == '="' and text[-1] == '"' else text.removeprefix("'")
 

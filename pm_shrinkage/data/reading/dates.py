@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import re
+from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 
 import numpy as np
@@ -52,15 +54,18 @@ def read_ages(table: Table, options: Options) -> tuple[np.ndarray, np.ndarray]:
 def _as_of(options: Options) -> datetime:
     text = str(options.as_of).strip()
     # Without a stated order, only a date that has one meaning will do.
-    moments = {_moment(text, order) for order in _orders(options)} - {None}
+    moments = {_moment(text, order) for order in _orders(options, [text])} - {None}
     if len(moments) != 1:
         raise ValueError(f"as_of= must be a date such as '2024-06-30', got {options.as_of!r}.")
     return moments.pop()  # type: ignore[return-value]
 
 
-def _orders(options: Options) -> list[str]:
-    # A year that comes first has four digits, unless the user says otherwise.
-    return [options.date_order] if options.date_order else ["dmy", "mdy"]
+def _orders(options: Options, texts: Iterable[str | None]) -> list[str]:
+    if options.date_order:
+        return [options.date_order]
+    # Nobody means the year 2015 by 15-Jan-24.
+    named = any(re.search(r"[^\W\d]{3}", text) for text in texts if text)
+    return ["dmy", "mdy"] if named else list(_ORDERS)
 
 
 def _microseconds(column: Column, moments: list, origin: datetime) -> np.ndarray:
@@ -80,7 +85,7 @@ def _read_dates(
     texts = [[None if is_absent(c) else written(c) for c in column.cells] for column in columns]
     fixed = all(text is None or _ISO.fullmatch(text) for column in texts for text in column)
     fitting, failures = {}, []
-    for order in ["ymd"] if fixed else _orders(options):
+    for order in ["ymd"] if fixed else _orders(options, itertools.chain(*texts)):
         moments, failure = _try_order(texts, order)
         if failure:
             failures.append(failure)

@@ -6,9 +6,10 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 
+from pm_shrinkage.data.reading import words
 from pm_shrinkage.data.reading.cells import Cell, Row, is_value, written
 from pm_shrinkage.data.reading.options import Options
-from pm_shrinkage.data.reading.words import MISSING, STATUS_VALUES, UNITS, plain, tokens, understand
+from pm_shrinkage.data.reading.words import plain, tokens, understand
 
 _HEAD_ROWS = 100
 # Longer text is a sentence, whatever words it holds.
@@ -47,35 +48,52 @@ def position(wanted: str | int, names: Sequence[str]) -> list[int]:
 def recognised(row: Sequence[Cell], options: Options) -> int:
     """Count the cells that name a role, or a column that the user asked for."""
     asked = {plain(name) for name in options.columns.values() if isinstance(name, str)}
-    names = {name for name in filled(row) if len(name) <= _LONGEST_HEADER and not is_value(name)}
-    return sum(plain(name) in asked or understand(name).kind is not None for name in names)
+    return sum(plain(name) in asked or understand(name).kind is not None for name in _names(row))
+
+
+def _names(row: Sequence[Cell]) -> set[str]:
+    return {name for name in filled(row) if len(name) <= _LONGEST_HEADER and not is_value(name)}
 
 
 def locate(head: list[Row], options: Options) -> tuple[Row | None, list[Row]]:
     """Split the first rows into the header, if there is one, and the data below it."""
-    if options.header_row is not None:
-        at = next((i for i, row in enumerate(head) if row[0] == options.header_row), None)
-        return (None, head) if at is None else _with_units(head[at], head[at + 1 :])
-    valued = [any(map(is_value, row)) for _, row in head]
-    widths = sorted(len(filled(row)) for _, row in itertools.compress(head, valued))
+    valued = {number for number, row in head if any(map(is_value, row))}
+    widths = sorted(len(filled(row)) for number, row in head if number in valued)
     wide = bool(widths) and widths[len(widths) // 2] > 1
-    last_value = max(itertools.compress(itertools.count(), valued), default=len(head))
-    merits = {}
-    for i, (_, row) in enumerate(head[:last_value]):
-        roles, names = recognised(row, options), filled(row)
-        adjacent = i + 1 < len(head) and valued[i + 1]
-        spans = len(names) > 1 or not wide
-        if roles < 2 and (valued[i] or any(map(_is_broken_value, names))):
-            continue
-        if roles or (adjacent and spans and not any(plain(n) in STATUS_VALUES for n in names)):
-            exact = any(understand(name).exact and understand(name).kind for name in names)
-            if spans or exact:
-                merits[i] = (spans, roles, not valued[i], adjacent)
-    if merits:
-        at = max(merits, key=merits.__getitem__)
-        if merits[at][1] or not any(resembles(row, head[at + 1][1]) for _, row in head[:at]):
-            return _with_units(head[at], head[at + 1 :])
+    if options.header_row is None:
+        ranked = ((at, _merit(head, at, valued, wide, options)) for at in range(len(head)))
+        merits = {at: merit for at, merit in ranked if merit}
+        at = max(merits, key=merits.__getitem__, default=None)
+    else:
+        at = next((i for i, row in enumerate(head) if row[0] == options.header_row), None)
+    if at is not None:
+        return _with_units(head[at], head[at + 1 :])
     return None, list(itertools.dropwhile(lambda row: wide and _is_title(row[1]), head))
+
+
+def _merit(
+    head: list[Row], at: int, valued: set[int], wide: bool, options: Options
+) -> tuple[int, ...] | None:
+    """Rank a row as the header, or return None if it may be a title or a row of data."""
+    (number, row), names = head[at], filled(head[at][1])
+    roles = recognised(row, options)
+    exact = sum(said.exact and said.kind is not None for said in map(understand, _names(row)))
+    # Text below all the values is a footnote.
+    if exact < 2 and (number in valued or number > max(valued, default=number)):
+        return None
+    body = _with_units(head[at], head[at + 1 :])[1]
+    adjacent = bool(body) and body[0][0] in valued
+    spans = len(names) > 1 or not wide
+    if roles < 2:
+        pairs = (pair for _, below in body for pair in zip(row, below, strict=False))
+        repeated = wide and any(a == b and plain(str(a)) in words.STATUS_VALUES for a, b in pairs)
+        if repeated or any(map(_is_broken_value, names)):
+            return None
+    if not roles:
+        above = adjacent and any(resembles(other, body[0][1]) for _, other in head[:at])
+        if above or not adjacent or any(plain(name) in words.STATUS_VALUES for name in names):
+            return None
+    return (spans, exact > 1, roles > 0 and adjacent, roles) if spans or exact else None
 
 
 def resembles(row: Sequence[Cell], data: Sequence[Cell]) -> bool:
@@ -86,21 +104,24 @@ def resembles(row: Sequence[Cell], data: Sequence[Cell]) -> bool:
 
 
 def _is_broken_value(text: str) -> bool:
-    return plain(text) in MISSING or re.match(r"[-+<>~=]?\d\S*$|=|#\w.*[!?]$", text) is not None
+    lost = plain(text) in words.MISSING | words.UNKNOWN
+    return lost or re.match(r"[-+<>~=]?\d\S*$|=|#\w.*[!?]$", text) is not None
 
 
 def _is_title(row: Sequence[Cell]) -> bool:
     first, *rest = filled(row)
     if rest or is_value(first) or _is_broken_value(first):
         return first.startswith("# ")
-    return plain(first) not in STATUS_VALUES
+    return plain(first) not in words.STATUS_VALUES
 
 
 def _with_units(header: Row, body: list[Row]) -> tuple[Row, list[Row]]:
     """Join a row of units, as loggers write below the header, to the header."""
     below = [tokens(written(cell)) for cell in body[0][1]] if body else []
-    words = [word for cell in below for word in cell]
-    if not words or not all(word in UNITS for word in words) or set(words) <= STATUS_VALUES:
+    said = {word for cell in below for word in cell}
+    # A dash stands for no unit, but a lone dash may be a missing time, and a lone S a survivor.
+    evident = said - words.STATUS_VALUES or (len(below) > 1 and set(filled(body[0][1])) == {"-"})
+    if not evident or not said <= words.UNITS.keys():
         return header, body
     pairs = itertools.zip_longest(header[1], map(" ".join, below), fillvalue="")
     names = [f"{written(name)} ({unit})" if unit else name for name, unit in pairs]

@@ -9,14 +9,15 @@ from pm_shrinkage.data.reading import cells
 from pm_shrinkage.data.reading.dates import holds_dates, read_ages
 from pm_shrinkage.data.reading.options import Options
 from pm_shrinkage.data.reading.status import read_status
-from pm_shrinkage.data.reading.table import Table
+from pm_shrinkage.data.reading.table import Table, summary_error
 from pm_shrinkage.data.reading.times import Numbers, read_numbers
 
 
 def build(table: Table, options: Options) -> LifeTest:
     """Return the life test that a table describes."""
     columns = table.columns
-    if not len(next(iter(columns.values())).rows) and options.stop is None:
+    bare = not columns.keys() & {"lower", "start", "suspensions", "rank", "removed"}
+    if not len(next(iter(columns.values())).rows) and not (options.stop and bare):
         raise ValueError(
             f"{table.sheet.name} has a header but no data. "
             "For a test without failures, pass n= and stop=."
@@ -30,7 +31,11 @@ def build(table: Table, options: Options) -> LifeTest:
     numbers = read_numbers(table, [role for role in columns if role not in other], options)
     counts = numbers["count"].values if "count" in numbers else None
     failed = read_status(table, options) if "status" in columns else None
+    if options.last_row is None and not dated:
+        _refuse_bare_summary(table, numbers, failed)
 
+    if counts is not None and len(counts):
+        columns["count"].refuse(np.array([not counts.any()]), "starts a column of zeros only.")
     if "time" in columns:
         return _from_times(table, numbers, failed, counts, options)
     if "lower" in columns:
@@ -45,6 +50,23 @@ def build(table: Table, options: Options) -> LifeTest:
     else:
         test = _from_two_columns(table, numbers)
     return _whole_sample(test, options)
+
+
+def _refuse_bare_summary(
+    table: Table, numbers: dict[str, Numbers], failed: np.ndarray | None
+) -> None:
+    """Refuse a last row of sums or means that has no label, where chance is no explanation."""
+    rows = next(iter(table.columns.values())).rows
+    if len(rows) < 3 or (failed is not None and failed[:-1].sum() != failed[-1]):
+        return
+    apart = rows[-1] - rows[-2] > 1 == rows[-2] - rows[-3]
+    columns = [column.values for column in numbers.values()]
+    with np.errstate(all="ignore"):
+        shares = np.array([values[-1] / np.nansum(values[:-1]) for values in columns])
+    if (apart or len(rows) > 5) and np.allclose(shares, 1, rtol=1e-9, atol=0):
+        raise summary_error(table.sheet, rows[-1], "holds the sum of the rows above")
+    if apart and np.allclose(shares, 1 / (len(rows) - 1), rtol=1e-3, atol=0):
+        raise summary_error(table.sheet, rows[-1], "holds the mean of the rows above")
 
 
 def _times(table: Table, numbers: dict[str, Numbers], role: str) -> np.ndarray:

@@ -9,7 +9,7 @@ from pm_shrinkage.data.reading import words
 from pm_shrinkage.data.reading.cells import Row, is_date, is_value, quoted, written
 from pm_shrinkage.data.reading.head import position
 from pm_shrinkage.data.reading.options import Options
-from pm_shrinkage.data.reading.words import Header, plain, understand
+from pm_shrinkage.data.reading.words import Header, spelling, understand
 
 # Each layout's own columns, and those that may go with them.
 _LAYOUTS = {
@@ -18,6 +18,7 @@ _LAYOUTS = {
     ("lower", "upper"): ("status", "count"),
     ("start", "end"): ("status", "count"),
 }
+_BOUNDS = ("lower", "start")
 _IDENTIFIERS = frozenset({"id", "serial", "sn", "part", "lot", "batch", "index", "order", "no"})
 
 
@@ -46,8 +47,8 @@ class Field:
 
     @property
     def values(self) -> set[str]:
-        """Its distinct values, as plain text."""
-        return {plain(text) for text in self.sample if text}
+        """Its distinct values, each in one spelling."""
+        return {spelling(text) for text in self.sample if text}
 
     @property
     def dated(self) -> bool:
@@ -62,8 +63,14 @@ class Field:
     @property
     def flags(self) -> bool:
         """Whether its values could be a status."""
-        values = {value.removesuffix(".0") for value in self.values} - words.MISSING
+        values = self.values - words.MISSING
         return bool(values) and values <= words.STATUS_VALUES | {"2", "-1", "x", "*"}
+
+    @property
+    def outcomes(self) -> bool:
+        """Whether its values are a status whatever its header: "failed" and "suspended", say."""
+        failed, survived = self.values & words.FAILED, self.values & words.SURVIVED_VALUES
+        return bool(failed and survived) and failed | survived == self.values
 
     @property
     def serial(self) -> bool:
@@ -116,6 +123,12 @@ def _ignored(fields: list[Field], options: Options) -> list[Field]:
     return [_find("ignore", part, fields) for part in parts]
 
 
+def _may_list_times(field: Field) -> bool:
+    """Whether a column such as "failed" or "suspensions" may hold times and not flags."""
+    plural = field.header.words & {"failures", "suspensions", "survivors"}
+    return not field.values or (field.numeric and bool(plural or not field.flags))
+
+
 def _labels(fields: list[Field]) -> str:
     return ", ".join([field.label for field in fields[:12]] + ["..."] * (len(fields) > 12))
 
@@ -157,10 +170,11 @@ class _Chooser:
     def candidates(self) -> dict[str, list[Field]]:
         """Return the columns that could hold each kind of time."""
         times = [f for f in self.named("time") if f.numeric or (f.header.exact and not f.dated)]
+        bounded = any(self.named(role, exact=True) or role in self.chosen for role in _BOUNDS)
         outcomes = times + [
             field
             for field in self.named("status", exact=True)
-            if not times and not field.flags and (field.numeric or not field.values)
+            if not (times or bounded) and _may_list_times(field)
         ]
         survived = words.SURVIVED | words.CENSOR
         failures = [f for f in outcomes if f.header.words & words.FAILED]
@@ -168,7 +182,7 @@ class _Chooser:
         if not suspensions and len(times) == 1:
             # Times of failure, beside a column headed only "suspensions".
             beside = [f for f in self.named("status", exact=True) if f.header.words & survived]
-            suspensions = [f for f in beside if failures and f.numeric and not f.flags]
+            suspensions = [f for f in beside if failures and _may_list_times(f)]
         if suspensions or "suspensions" in self.chosen:
             times = [field for field in times if field not in failures + suspensions]
         else:
@@ -179,6 +193,10 @@ class _Chooser:
             found[bound] = [field for field in bounds if not field.dated]
             found[moment] = [f for f in self.named(moment) if f.header.exact or f.dated]
             found[moment] += [f for f in bounds if f.header.words & {"from", "to"} and f.dated]
+        if not (times or found["start"]):
+            # "End time", with nothing that it could be the end of.
+            lone = [f for f in found["end"] if f.numeric and f.header.words & {"time"}]
+            found["time"] = lone
         found["end"] += [field for field in self.named("status", "removed") if field.dated]
         return found
 
@@ -207,7 +225,7 @@ class _Chooser:
                 f"{self.where}: cannot tell which of {_labels(self.free)} holds the times. Name "
                 f"the columns with time= and status= and count=, or lower= and upper=.{single}"
             )
-        if layout[0] in ("lower", "start") and (lacking := set(layout) - set(self.chosen)):
+        if layout[0] in _BOUNDS and (lacking := set(layout) - set(self.chosen)):
             (present,) = set(layout) - lacking
             raise ValueError(
                 f"{self.where}: {self.chosen[present].label} needs a partner. Name it with "
@@ -224,7 +242,8 @@ class _Chooser:
         if len(self.free) == 1:
             return self.free[:]
         if len(numeric) == 2 and "status" not in self.chosen:
-            numeric = numeric[:1] if numeric[1].flags else [f for f in numeric if not f.flags]
+            # Not the other way round, since "0,961" and "1,450" are single numbers too.
+            numeric = numeric[:1] if numeric[1].flags else []
         return numeric if len(numeric) == 1 else []
 
     def choose_companions(self, layout: tuple[str, ...]) -> None:
@@ -241,6 +260,13 @@ class _Chooser:
             self.choose_status(layout)
         if layout == ("time",):
             self.choose_scheme()
+        for field in self.free:
+            late = field.header.words & {"entry", "truncation"} and field.values != {"0"}
+            if late and field.numeric and not field.serial:
+                raise ValueError(
+                    f"{self.where}: {field.label} may hold ages at late entry, which a life test "
+                    f"cannot record. If it does not, pass ignore={field.argument}."
+                )
         per_row = [
             field
             for field in self.free
@@ -257,7 +283,9 @@ class _Chooser:
         for field in self.named("count"):
             said = field.header.words
             vague = bool(said & {"n", "number", "num", "units", "items", "weight", "weights"})
-            if (vague and field.serial) or said & _IDENTIFIERS - {"no"} or not field.numeric:
+            if (vague and field.serial) or said & _IDENTIFIERS - {"no"}:
+                continue
+            if not field.numeric and (vague or not field.header.exact):
                 continue
             if not field.header.exact and not said & {"of", "count", "qty", "quantity"}:
                 continue
@@ -268,15 +296,17 @@ class _Chooser:
             if not field.header.exact or partial or unsure or (vague and constant):
                 raise self.ask(field, "count", "may be the number of units in each row")
             counts.append(field)
+        if "lower" in layout and not counts:
+            found = [f for f in self.named("status", exact=True) if f.numeric and not f.flags]
+            counts = [field for field in found if field.header.words & words.FAILED]
         self.take("count", counts)
 
     def choose_status(self, layout: tuple[str, ...]) -> None:
         named = [field for field in self.named("status") if not field.dated]
         exact = [field for field in named if field.header.exact]
-        self.take("status", [field for field in exact if field.flags] or exact)
+        self.take("status", [field for field in exact if field.flags or field.numeric] or exact)
         self.take("status", [field for field in named if field.flags])
-        if not self.headed:
-            self.take("status", [field for field in self.free if field.flags])
+        self.take("status", [f for f in self.free if f.outcomes or (f.flags and not self.headed)])
         if "status" in self.chosen or "lower" in layout:
             return
         spelled = (words.FAILED_VALUES | words.SURVIVED_VALUES) - {"f", "s", "c", "ok"}

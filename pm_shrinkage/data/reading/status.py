@@ -7,19 +7,23 @@ import re
 import numpy as np
 
 from pm_shrinkage.data.reading import words
-from pm_shrinkage.data.reading.cells import Cell, is_absent, quoted, written
+from pm_shrinkage.data.reading.cells import is_absent, quoted, written
 from pm_shrinkage.data.reading.options import Options
 from pm_shrinkage.data.reading.table import Column, Table
-from pm_shrinkage.data.reading.words import plain, tokens
+from pm_shrinkage.data.reading.words import plain, spelling, tokens
 
 
 def read_status(table: Table, options: Options) -> np.ndarray:
     """Return whether each row is a failure, and note what each value was taken to mean."""
     column = table.columns["status"]
-    keys = [_key(cell) for cell in column.cells]
+    keys = [spelling(written(cell)) for cell in column.cells]
     present = set(keys)
     stated = _stated(column, present, options)
-    meanings = stated or _evident(column, present, "status" in options.columns)
+    meanings = stated
+    # Saying what an empty cell means says nothing of the other values.
+    if all(map(is_absent, stated)):
+        meanings = _evident(column, present, "status" in options.columns) | stated
+    meanings = _completed(meanings, present) if stated else meanings
     for code, key in enumerate(keys):
         if key not in meanings:
             raise column.cell_error(code, _doubt(column, key, present, bool(stated)))
@@ -36,12 +40,6 @@ def read_status(table: Table, options: Options) -> np.ndarray:
     return column.spread(np.array([meanings[key] for key in keys], dtype=bool))
 
 
-def _key(cell: Cell) -> str:
-    """Return a status in one spelling."""
-    text = re.sub(r"(?<=[a-z])[-_](?=[a-z])", " ", plain(written(cell)))
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", text)
-
-
 def _spelled(key: str) -> bool | None:
     """Return what a value means if it says so itself, whatever its column is called."""
     return True if key in words.FAILED_VALUES else False if key in words.SURVIVED_VALUES else None
@@ -51,7 +49,7 @@ def _stated(column: Column, present: set[str], options: Options) -> dict[str, bo
     """Return the meanings that the arguments give, or else a legend in the header."""
     meanings: dict[str, bool] = {}
     for failed, values in ((True, options.failed), (False, options.survived)):
-        for key in map(_key, [] if values is None else str(values).split(",")):
+        for key in map(spelling, [] if values is None else str(values).split(",")):
             if meanings.setdefault(key, failed) != failed:
                 raise ValueError(f"failed= and survived= must differ, got {key!r} in both.")
     if not meanings:
@@ -59,20 +57,24 @@ def _stated(column: Column, present: set[str], options: Options) -> dict[str, bo
             r"(\w+) ?[=:] ?(\w+(?: \w+(?! ?[=:]))?)", plain(column.field.name)
         ):
             for key, word in ((left, right), (right, left)):
-                if len(word) > 1 and (meaning := _spelled(word)) is not None:
+                if (len(key) == 1 or key in present) and (meaning := _spelled(word)) is not None:
                     meanings[key] = meaning
-    sides = set(meanings.values())
-    if len(sides) != 1:
-        return meanings
-    # One side was given. The rest is the other side, where that cannot hide a slip.
-    (side,) = sides
-    rest = {key for key in present - meanings.keys() if not is_absent(key)}
-    anchored = bool(present & meanings.keys())
-    for key in rest:
-        binary = anchored or (key.isdecimal() and all(map(str.isdecimal, meanings)))
-        if (len(rest) == 1 and binary) or _spelled(key) == (not side):
-            meanings[key] = not side
     return meanings
+
+
+def _completed(meanings: dict[str, bool], present: set[str]) -> dict[str, bool]:
+    """Given one side only, put the other values on the other side, where that hides no slip."""
+    if len(sides := set(meanings.values())) > 1:
+        return meanings
+    other = not sides.pop()
+    rest = {key for key in present - meanings.keys() if not is_absent(key)}
+    paired = len(rest) == 1 and (
+        bool(present & meanings.keys()) or all(map(str.isdecimal, {*rest, *meanings}))
+    )
+    spelled = {key: None if key == "f" and "t" in present else _spelled(key) for key in rest}
+    return meanings | {
+        key: other for key in rest if spelled[key] == other or (paired and spelled[key] is None)
+    }
 
 
 def _evident(column: Column, present: set[str], chosen: bool) -> dict[str, bool]:
@@ -83,17 +85,21 @@ def _evident(column: Column, present: set[str], chosen: bool) -> dict[str, bool]
     if "f" in present and present & (words.TRUE | words.FALSE):
         del meanings["f"]
         false = false | {"f"} if "t" in present else false
-    elif present == {"f"} and set(tokens(column.field.name)) & {"failed", "event"}:
+    elif present == {"f"} and true and column.field.header.words & words.FAILED:
         # F for false, or F for failed.
         return {}
-    if true is not None and not ("2" in present and "0" not in present):
+    # 1 and 2 have no agreed meaning, and a bare "450,0" may be one number.
+    doubtful = "2" in present and "0" not in present
+    doubtful |= present == {"0"} and not (column.field.name or chosen)
+    if true is not None and not doubtful:
         meanings |= dict.fromkeys(words.TRUE, true) | dict.fromkeys(false, not true)
     return meanings
 
 
 def _true_means(column: Column, chosen: bool) -> bool | None:
     """Return whether 1, true and yes are failures under this header, or None if it is unclear."""
-    name, header = column.field.name, column.field.header
+    name = re.sub(r"1 ?= ?(yes|true)|0 ?= ?(no|false)", "", column.field.name, flags=re.IGNORECASE)
+    header = column.field.header
     said = set(tokens(name))
     failed, survived = bool(said & words.FAILED), bool(said & words.SURVIVED)
     if said & words.CENSOR or header.words & words.NEGATIONS or "=" in name or failed & survived:
@@ -105,7 +111,7 @@ def _true_means(column: Column, chosen: bool) -> bool | None:
 
 def _doubt(column: Column, key: str, present: set[str], stated: bool) -> str:
     if is_absent(key) and not stated:
-        return f"gives no status. Fill it in, or pass its meaning, such as survived={key!r}."
+        return f"gives no status. Fill it in, or pass failed={key!r} or survived={key!r}."
     if stated:
         return "is not known as a failure or a survivor. List it in failed= or survived=."
     values = ", ".join(
@@ -114,5 +120,5 @@ def _doubt(column: Column, key: str, present: set[str], stated: bool) -> str:
     advice = "Pass the value that means a failure with failed="
     if len(present) > 2:
         name = column.field.argument
-        advice += f" and the others with survived=, or pass count={name} or ignore={name}"
+        advice += f" and the others with survived=, or give {name} as count=, removed= or ignore="
     return f"could be a failure or a survivor (the column holds {values}). {advice}."

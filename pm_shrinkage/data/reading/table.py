@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import re
+import statistics
 from array import array
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -82,18 +83,21 @@ def collect(sheet: Sheet, options: Options) -> Table:
         options = replace(options, header_row=sheet.header_row)
     head = first_rows(sheet.rows, options)
     header, body = locate(head, options)
-    titles = [row for row in head if row[0] < (header or (body or [(0,)])[0])[0]]
+    if header is None and not body:
+        raise ValueError(f"{sheet.name} holds no data.")
+    top = (header or body[0])[0]
+    titles = [row for row in head if row[0] < top]
     _check_head(sheet, options, header, body, titles)
+    width = len(header[1]) if header else statistics.mode(len(row) for _, row in body)
+    for number, row in body[:1]:
+        _check_width(sheet, number, row, width, {})
     fields = describe(header, body)
-    chosen = assign(fields, options, sheet.place((header or body[0])[0]))
+    chosen = assign(fields, options, sheet.place(top))
 
     ended = options.last_row is not None and head[-1][0] >= options.last_row
     rows = itertools.chain(body, () if ended else sheet.rows)
-    width = len(header[1]) if header and sheet.separator is not None else len(fields)
-    columns, last = _gather(sheet, rows, chosen, width, options)
+    columns = _gather(sheet, rows, chosen, width, options)
     numbers = next(iter(columns.values())).rows
-    if options.last_row is None:
-        _check_footer(sheet, columns, last)
 
     layout = f"Header in {sheet.place(header[0])}, then" if header else "No header,"
     layout += f" {counted(len(numbers), 'row')} of data"
@@ -115,8 +119,6 @@ def collect(sheet: Sheet, options: Options) -> Table:
 def _check_head(
     sheet: Sheet, options: Options, header: Row | None, body: list[Row], titles: list[Row]
 ) -> None:
-    if header is None and not body:
-        raise ValueError(f"{sheet.name} holds no data.")
     if header is None and options.header_row:
         raise ValueError(f"header_row= must be a row that holds text, got {options.header_row}.")
     if header and body and options.header_row is None:
@@ -130,12 +132,14 @@ def _check_head(
 
 def _gather(
     sheet: Sheet, rows: Iterable[Row], chosen: dict[str, Field], width: int, options: Options
-) -> tuple[dict[str, Column], Sequence[Cell]]:
-    """Return the chosen columns and the last row. This loop sets the speed of reading."""
+) -> dict[str, Column]:
+    """Return the chosen columns. This loop sets the speed of reading."""
     stores: list[tuple[int, dict[Cell, int], array[int]]]
     stores = [(field.index, {}, array("i")) for field in chosen.values()]
     used = {field.index for field in chosen.values()}
     first, needed = min(used), max(used) + 1
+    # A row of this many cells, which starts like a value, needs no closer look.
+    usual = width if width >= needed else None
     labels = range(first if options.last_row is None else 0)
     last_row = options.last_row or math.inf
     numbers = array("i")
@@ -143,70 +147,56 @@ def _gather(
     for number, row in rows:
         if number > last_row:
             break
-        if len(row) != width or not (isinstance(row[first], float) or row[first][:1].isalnum()):  # type: ignore[index]
+        if len(row) != usual or (isinstance(cell := row[first], str) and not cell[:1].isalnum()):
             if not filled(row):
                 continue
-            _check_width(sheet, number, row, width, used)
+            _check_width(sheet, number, row, width, chosen)
             row = [*row, *[""] * (needed - len(row))]
-        elif needed > width:
-            row = [*row, *[""] * (needed - width)]
         for index in labels:
             if isinstance(label := row[index], str) and _SUMMARY.fullmatch(label):
-                raise _summary_error(sheet, number, f"is labelled {quoted(label)}")
+                raise summary_error(sheet, number, f"is labelled {quoted(label)}")
         numbers.append(number)
         for index, seen, codes in stores:
             codes.append(seen.setdefault(row[index], len(seen)))
         last = row
         if number == last_row:
             break
-    columns = {
+    for index, label in enumerate(last if options.last_row is None else ()):
+        if index not in used and _SUMMARY.fullmatch(written(label)):
+            raise summary_error(sheet, numbers[-1], f"is labelled {quoted(label)}")
+    return {
         role: Column(field, list(seen), np.asarray(codes), np.asarray(numbers), sheet.place)
         for (role, field), (_, seen, codes) in zip(chosen.items(), stores, strict=True)
     }
-    return columns, last
 
 
 def _check_width(
-    sheet: Sheet, number: int, row: Sequence[Cell], width: int, used: set[int]
+    sheet: Sheet, number: int, row: Sequence[Cell], width: int, chosen: dict[str, Field]
 ) -> None:
-    """Refuse a row of text whose cells may have slipped into other columns."""
+    """Refuse a row of text whose cells may have been lost, or have slipped into other columns."""
     if sheet.separator is None or len(row) == width:
         return
-    # An unquoted "83,5" pushes digits into the next column, even if the overflow is empty.
-    slipped = len(row) > width and any(
-        i in used and i + 1 not in used and written(row[i + 1]).isdecimal()
-        for i in range(width - 1)
-    )
-    if filled(row[width:]) or sheet.separator == " " or (slipped and sheet.separator == ","):
+    used = {field.index for field in chosen.values()}
+    if len(row) < width:
+        # Cut short, a failure would pass for a survivor.
+        bad = any(chosen[role].index >= len(row) for role in chosen.keys() & {"upper", "end"})
+        advice = "Add its missing cells, even if they are empty"
+    else:
+        # An unquoted "83,5" pushes digits into the next column, even if the overflow is empty.
+        beside = (written(row[i + 1]) for i in used if i + 1 not in used and i + 1 < width)
+        bad = bool(filled(row[width:])) or (
+            sheet.separator == "," and any(map(str.isdecimal, beside))
+        )
+        advice = "Put quotation marks round any cell that holds the separator"
+    if bad or sheet.separator == " ":
         raise ValueError(
             f"{sheet.place(number)} has {counted(len(row), 'cell')} where the table has {width}. "
-            "Put quotation marks round any cell that holds the separator, or pass separator=, "
-            "header_row= or last_row=."
+            f"{advice}, or pass separator=, header_row= or last_row=."
         )
 
 
-def _check_footer(sheet: Sheet, columns: dict[str, Column], last: Sequence[Cell]) -> None:
-    """Refuse a last row that sums up the others."""
-    rows = next(iter(columns.values())).rows
-    for cell in last if len(rows) > 1 else ():
-        if _SUMMARY.fullmatch(written(cell)) and "unit" not in columns:
-            raise _summary_error(sheet, rows[-1], f"is labelled {quoted(cell)}")
-    if len(rows) > 3 and all(map(_ends_in_sum, columns.values())):
-        raise _summary_error(sheet, rows[-1], "holds the sum of the rows above")
-
-
-def _ends_in_sum(column: Column) -> bool:
-    try:
-        values = column.spread(
-            [float(str(cell).replace(",", ".").strip() or 0) for cell in column.cells]
-        )
-    except ValueError:
-        return False
-    with np.errstate(all="ignore"):
-        return bool(0 < values[-1] < np.inf and abs(values[:-1].sum() / values[-1] - 1) < 1e-9)
-
-
-def _summary_error(sheet: Sheet, number: int, cause: str) -> ValueError:
+def summary_error(sheet: Sheet, number: int, cause: str) -> ValueError:
+    """Return the error for a row that seems to sum up the others."""
     return ValueError(
         f"{sheet.place(number)} {cause}, so it looks like a summary. Pass last_row={number - 1} "
         "to stop above it, or give the true last row if it is data."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import csv
 import io
 import itertools
@@ -123,19 +124,16 @@ def _open_quote(number: int) -> ValueError:
     )
 
 
+def _until_error(rows: Iterator[Row]) -> Iterator[Row]:
+    """Stop at an error. It may come from a wrong separator, and the right one will raise it."""
+    with contextlib.suppress(ValueError):
+        yield from rows
+
+
 def _find_separator(data: bytes, options: Options) -> str:
     """Choose the separator under which the first rows look most like a table."""
-    heads, errors = {}, []
-    for separator in _SEPARATORS:
-        if separator.encode() in data[:1_000_000]:
-            try:
-                heads[separator] = first_rows(_rows(data, separator), options)
-            except ValueError as error:
-                # Only the right separator can tell that rows were swallowed.
-                errors.append((separator, error))
-    for separator, failure in errors:
-        if separator.strip(" ") or not heads:
-            raise failure
+    present = [separator for separator in _SEPARATORS if separator.encode() in data[:1_000_000]]
+    heads = {mark: first_rows(_until_error(_rows(data, mark)), options) for mark in present}
     bodies = {
         separator: [row for _, row in head if any(map(is_value, row))]
         for separator, head in heads.items()
@@ -154,6 +152,8 @@ def _find_separator(data: bytes, options: Options) -> str:
         else:
             fits = not separator or 1 < widths[0] == widths[-1]
             fits &= separator != "," or options.decimal != "," or b'"' in data
-        return 2 * len(bodies[separator]) >= most, fits, recognised(names, options)
+        roles = recognised(names, options)
+        tabular = 2 * len(bodies[separator]) >= most or (bool(body) and min(roles, width) > 1)
+        return tabular, fits, roles
 
     return max(heads, key=merit)

@@ -41,7 +41,9 @@ UNITS = {
     for word in spellings.split()
 }
 
-MISSING = _set("na n/a #n/a nan nat <na> null none - -- \u2013 \u2014 ? . missing unknown")
+MISSING = _set("na n/a #n/a nan nat <na> null none - -- \u2013 \u2014 .")
+#: Unlike a gap, these say that there is a value, which has been lost.
+UNKNOWN = _set("? missing unknown lost tbd")
 INFINITE = _set("inf +inf infinity +infinity \u221e +\u221e")
 TRUE = _set("1 true t yes y ja wahr oui vrai si sim verdadero")
 FALSE = _set("0 false no n nein falsch non faux nao falso")
@@ -51,7 +53,8 @@ FAILED = _set(
 )
 SURVIVED = _set(
     "censored suspended suspension suspensions susp survived survivor survivors surviving "
-    "running working alive unfailed ok pass passed runout zensiert intakt censuree censurado"
+    "running working alive active unfailed ok pass passed success runout zensiert intakt "
+    "censuree censurado"
 )
 FAILED_VALUES = FAILED | {"f", "exact"}
 SURVIVED_VALUES = SURVIVED | {
@@ -99,6 +102,7 @@ _WHOLE_HEADERS = {
     **dict.fromkeys(("in service", "in service date", "date in service"), "start"),
     "order statistic": "rank",
 }
+_KNOWN = _FILLER.union(UNITS, _DATE, NEGATIONS, {"last"}, *_KINDS.values())
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 
 
@@ -106,6 +110,12 @@ def plain(text: str) -> str:
     """Drop letter case, accents and spare white space."""
     letters = unicodedata.normalize("NFKD", text.casefold())
     return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
+
+
+def spelling(value: str) -> str:
+    """Give one spelling to a status, so that "Right-censored." and "1.0" are known."""
+    text = re.sub(r"(?<=[a-z])[-_](?=[a-z])", " ", plain(value))
+    return re.sub(r"^(-?\d+)[.,]0+$|(?<=[a-z])\.$", r"\1", text)
 
 
 def tokens(text: str) -> list[str]:
@@ -131,8 +141,7 @@ def understand(header: str) -> Header:
     said = tokens(_BRACKETS.sub(" ", header))
     words = frozenset(said)
     kind = _WHOLE_HEADERS.get(" ".join(said))
-    known = _FILLER.union(UNITS, _DATE, NEGATIONS, {"last"}, *_KINDS.values())
-    exact = kind is not None or words <= known
+    exact = kind is not None or words <= _KNOWN
     kind = kind or next((kind for kind, names in _KINDS.items() if words & names), None)
     if words & _DATE and kind not in ("start", "end"):
         kind = "end" if kind in ("status", "removed") else None
@@ -141,10 +150,10 @@ def understand(header: str) -> Header:
 
 def _unit(header: str, said: list[str]) -> str | None:
     """Return a header's unit. A multiple such as "1000 h" is a unit of its own."""
-    for words in (*map(tokens, _BRACKETS.findall(header)), said):
-        # In "F/S", the S is not seconds.
-        units = [UNITS[word] for word in words if word in UNITS and "f" not in words]
-        if units:
+    # Outside brackets an abbreviation must follow the name: "time_min", but not "min time".
+    bare = [w for i, w in enumerate(said) if 0 < i == len(said) - 1 or w not in ("min", *"sdy")]
+    for words in (*map(tokens, _BRACKETS.findall(header)), bare):
+        if units := [UNITS[word] for word in words if word in UNITS]:
             scale = re.findall(r"\b(?:x?10+|k|thousands?|millions?)\b", " ".join(words))
-            return " ".join([*scale, units[-1]])
+            return " ".join([*scale, units[0]])
     return None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import io
+import itertools
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -83,12 +84,12 @@ class _Book:
         rows = self._rows(title)
         while True:
             with _reading(self.name):
-                row = next(rows, None)
-            if row is None:
+                batch = list(itertools.islice(rows, 200))
+            if not batch:
                 return
-            if row[0] > cells.MAX_ROWS:
-                raise too_large(f"at least {row[0]:,} rows")
-            yield row
+            if batch[-1][0] > cells.MAX_ROWS:
+                raise too_large(f"at least {batch[-1][0]:,} rows")
+            yield from batch
 
     def _rows(self, title: str) -> Iterator[Row]:
         results = None
