@@ -13,10 +13,13 @@ from pm_shrinkage.numerics import Array, lead
 
 # SciPy's incomplete gamma functions are trusted down to this value.
 _TINY = 1e-280
+# Above this shape, SciPy stops its series for the far left tail too soon.
+_LARGE_SHAPE = 1e5
 # Stirling's series for log Gamma, in odd powers of 1/x: good to 1e-16 from x = 15.
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
 _STIRLING_FROM = 15.0
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
+_LAGUERRE_NODES, _LAGUERRE_WEIGHTS = np.polynomial.laguerre.laggauss(20)
 
 
 def log1mexp(x: Array) -> Array:
@@ -78,10 +81,11 @@ def _continued_fraction(w: Array, z: Array) -> Array:
     return value
 
 
-def _log_series(w: Array, log_z: Array) -> Array:
-    """Return log P(w, z) for z far below w (Kummer's series)."""
+def _log_left_tail(w: Array, log_z: Array) -> Array:
+    """Return log P(w, z) for z far below w, where the density of log z is nearly exponential."""
     z = np.exp(log_z)
-    return w * log_z - z - special.gammaln(w + 1) + np.log(special.hyp1f1(1, w + 1, z))
+    bend = z * exp_remainder(-_LAGUERRE_NODES[:, None] / (w - z))
+    return log_gamma_density(w, log_z) + np.log(_LAGUERRE_WEIGHTS @ np.exp(-bend) / (w - z))
 
 
 def log_tails(w: Array, log_z: Array) -> tuple[Array, Array]:
@@ -98,8 +102,8 @@ def log_tails(w: Array, log_z: Array) -> tuple[Array, Array]:
     small[~left] = special.gammaincc(w[~left], z[~left])
     far = (small < _TINY) | (z < _TINY)
     np.log(small, out=small)
-    if (mask := far & left).any():
-        small[mask] = _log_series(w[mask], log_z[mask])
+    if (mask := left & (far | ((w > _LARGE_SHAPE) & (small < -10)))).any():
+        small[mask] = _log_left_tail(w[mask], log_z[mask])
     if (mask := far & ~left & (z < np.inf)).any():
         fraction = _continued_fraction(w[mask], z[mask])
         small[mask] = log_gamma_density(w[mask], log_z[mask]) - np.log(fraction)
@@ -143,9 +147,15 @@ def log_between(w: float, log_upper: Array, width: Array) -> Array:
 def log_gamma_quantile(w: Array, below: Array, above: Array) -> Array:
     """Return log z where Gamma(w) has these chances below and above z. They sum to 1."""
     z = np.where(below < 0.5, special.gammaincinv(w, below), special.gammainccinv(w, above))
+    log_z = np.log(z)
+    if np.any(rough := (w > _LARGE_SHAPE) & (below < 1e-4) & (z > 0)):
+        for _ in range(5):
+            log_p = log_tails(w, log_z)[0]
+            newton = (np.log(below) - log_p) * np.exp(log_p - log_gamma_density(w, log_z))
+            log_z = np.where(rough, log_z + newton, log_z)
     if np.all(z > _TINY):
-        return np.log(z)
-    return np.where(z > _TINY, np.log(z), (np.log(below) + special.gammaln(w + 1)) / w)
+        return log_z
+    return np.where(z > _TINY, log_z, (np.log(below) + special.gammaln(w + 1)) / w)
 
 
 def log_z_at(w: float, log_survival: Array) -> Array:
