@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import re
 from collections.abc import Iterable
@@ -16,6 +15,7 @@ from pm_shrinkage.data.reading.table import Column, Table
 from pm_shrinkage.data.reading.words import SECONDS, plain
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:.*)?|(?:19|20)\d{6}")
+_WORD = re.compile(r"[^\W\d]{3}")
 _ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 # Databases write 1900-01-01 and 9999-12-31 for "no date".
 _YEARS = range(1901, 2200)
@@ -64,7 +64,7 @@ def _orders(options: Options, texts: Iterable[str | None]) -> list[str]:
     if options.date_order:
         return [options.date_order]
     # Nobody means the year 2015 by 15-Jan-24.
-    named = any(re.search(r"[^\W\d]{3}", text) for text in texts if text)
+    named = any(_WORD.search(text) for text in texts if text)
     return ["dmy", "mdy"] if named else list(_ORDERS)
 
 
@@ -122,15 +122,16 @@ def _try_order(
 
 
 def _moment(text: str, order: str) -> datetime | None:
-    with contextlib.suppress(ValueError, KeyError):
-        if _ISO.fullmatch(text) and not text.upper().endswith("M"):
+    try:
+        if _ISO.fullmatch(text) and text[-1] not in "Mm":
             moment = datetime.fromisoformat(text)
         elif match := DATE.fullmatch(text):
             moment = datetime.combine(_day(match.group(1, 2, 3), order), _time(*match.group(4, 5)))
         else:
             return None
-        return moment if moment.year in _YEARS else None
-    return None
+    except (ValueError, KeyError):
+        return None
+    return moment if moment.year in _YEARS else None
 
 
 def _day(parts: tuple[str, ...], order: str) -> date:

@@ -110,5 +110,6 @@ def _open_frame(frame: pd.DataFrame) -> Sheet:
 
 
 def _frame_cells(column: pd.Series, gap: str) -> Iterator[Cell]:
-    for value, missing in zip(column, column.isna(), strict=True):
+    values = column.astype(float) if column.dtype.kind in "iu" else column
+    for value, missing in zip(values, column.isna(), strict=True):
         yield gap if missing else as_cell(value)

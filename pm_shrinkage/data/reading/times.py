@@ -73,35 +73,52 @@ def read_numbers(table: Table, roles: list[str], options: Options) -> dict[str, 
 
 
 def _parse(column: Column, options: Options) -> _Parsed:
-    size = len(column.cells)
-    point, comma = [np.nan] * size, [np.nan] * size
-    marked, units, clock = np.zeros(size, dtype=bool), {}, None
-    for code, cell in enumerate(column.cells):
-        if not isinstance(cell, str):
-            point[code] = comma[code] = cell
-        elif len(cell) < 300 and (parts := cell.partition("."))[0].isdecimal() and not parts[1]:
-            point[code] = comma[code] = float(cell)
-        elif (
-            len(cell) < 300 and parts[0].isdecimal() and len(parts[2]) != 3 and parts[2].isdecimal()
-        ):
-            point[code] = float(cell)
-        elif not is_absent(cell):
-            text, unit, marked[code] = split_time(written(cell))
-            if match := CLOCK.fullmatch(text):
-                clock = unit or column.field.header.unit or options.unit
-                unit, clock = "seconds", clock if match[3] is None else clock or "hours"
-                if match[3] is None and clock not in ("hours", "minutes"):
-                    raise column.cell_error(
-                        code,
-                        "may be hours:minutes or minutes:seconds. "
-                        "Pass unit='hours' or unit='minutes'.",
-                    )
-                point[code] = comma[code] = _seconds(match, clock)
-            else:
-                point[code], comma[code] = _readings(column, code, text)
-            if unit:
-                units[code] = unit
-    return _Parsed({".": np.array(point), ",": np.array(comma)}, marked, units, clock)
+    readings = _plain_readings(column.cells)
+    point, comma = readings.values()
+    marked, units, clock = np.zeros(len(point), dtype=bool), {}, None
+    for code in np.flatnonzero(np.isnan(point) & np.isnan(comma)).tolist():
+        if is_absent(column.cells[code]):
+            continue
+        text, unit, marked[code] = split_time(written(column.cells[code]))
+        if match := CLOCK.fullmatch(text):
+            leading = unit or column.field.header.unit or options.unit
+            if match[3] is None and leading not in ("hours", "minutes"):
+                raise column.cell_error(
+                    code,
+                    "may be hours:minutes or minutes:seconds. Pass unit='hours' or unit='minutes'.",
+                )
+            point[code] = comma[code] = _seconds(match, leading)
+            unit, clock = "seconds", leading or "hours"
+        else:
+            point[code], comma[code] = _readings(column, code, text)
+        if unit:
+            units[code] = unit
+    return _Parsed(readings, marked, units, clock)
+
+
+def _plain_readings(cells: list[Cell]) -> dict[str, np.ndarray]:
+    """Read at once the cells that are digits with at most one mark, as nearly all are."""
+    typed = np.array([np.nan if isinstance(cell, str) else cell for cell in cells], dtype=float)
+    readings = {".": typed, ",": typed.copy()}
+    texts = np.array([c if isinstance(c, str) and len(c) < 25 else "" for c in cells], dtype=str)
+    if not texts.size:
+        return readings
+    texts = np.strings.strip(texts)
+    for mark, other in (".,", ",."):
+        at = np.strings.find(texts, mark)
+        mine = np.flatnonzero((at >= 0) | (mark == "."))
+        if not mine.size:
+            continue
+        mine = mine[np.strings.isdecimal(np.strings.replace(texts[mine], mark, "", 1))]
+        digits, at = texts[mine], at[mine]
+        values = np.array([float(text.replace(",", ".")) for text in digits.tolist()])
+        grouped = (at > 0) & (at <= 3) & (np.strings.str_len(digits) == at + 4)
+        grouped &= ~np.strings.startswith(digits, "0")
+        readings[mark][mine] = values
+        readings[other][mine] = np.select(
+            [at < 0, grouped], [values, np.rint(1000 * values)], np.nan
+        )
+    return readings
 
 
 def _seconds(match: re.Match[str], unit: str | None) -> float:
@@ -139,8 +156,8 @@ def _decimal_mark(
         for mark, own, other in ((".", point, comma), (",", comma, point)):
             if (bad := np.isnan(own) & ~np.isnan(other)).any():
                 against.setdefault(mark, (column, int(bad.argmax())))
-        doubtful += [(column, int(code)) for code in np.flatnonzero(point < comma)[:1]]
-        doubtful += [(column, int(code)) for code in np.flatnonzero(point > comma)[:1]]
+        differing = np.flatnonzero((point < comma) | (point > comma))
+        doubtful += [(column, int(code)) for code in differing[:1]]
     if options.decimal is None and table.sheet.separator == "":
         _check_single_column(next(iter(columns.values())))
     mark = options.decimal or ("," if "." in against else ".")
@@ -179,14 +196,11 @@ def _is_whole(cell: Cell) -> bool:
 
 def _check_single_column(column: Column) -> None:
     """Refuse "450,1" and "460,0" as decimals, since they may be times with a status."""
-    tails = {
-        code: str(c).partition(",")[2].strip()
-        for code, c in enumerate(column.cells)
-        if "," in str(c)
-    }
-    if tails and set(tails.values()) <= {"0", "1", "2"}:
+    codes = [code for code, cell in enumerate(column.cells) if "," in str(cell)]
+    tails = (str(column.cells[code]).partition(",")[2].strip() for code in codes)
+    if codes and all(tail in ("0", "1", "2") for tail in tails):
         raise column.cell_error(
-            min(tails),
+            codes[0],
             "may be a decimal number, or a time and a status. Pass decimal=',' or separator=','.",
         )
 
