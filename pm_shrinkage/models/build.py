@@ -1,0 +1,134 @@
+"""A whole PyMC model from a test, a prior and a family."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+
+from pm_shrinkage import _checks
+from pm_shrinkage._labels import Grid
+from pm_shrinkage.data.life_test import LifeTest, as_test
+from pm_shrinkage.families import EXPONENTIAL, Family, as_family
+from pm_shrinkage.models.censored import CensoredLife
+from pm_shrinkage.models.collapsed import Collapsed
+from pm_shrinkage.models.coordinates import MixtureCoordinates, NuisanceCoordinate, ThetaCoordinate
+from pm_shrinkage.models.laws import double
+from pm_shrinkage.models.life import LifeRV, parameters_of, quantity_of
+from pm_shrinkage.models.pieces import held
+from pm_shrinkage.models.prior import Mixture, nuisance_variable
+from pm_shrinkage.models.survey import Survey
+from pm_shrinkage.numerics import quiet
+from pm_shrinkage.posteriors import posterior
+from pm_shrinkage.priors.base import Prior, as_prior
+from pm_shrinkage.quantities import MEAN_LIFE, RATE, SCALE, THETA
+
+# Beyond this size of log theta, the square of theta or of the rate overflows.
+_REPRESENTABLE = 300
+
+
+@quiet
+def build_model(
+    test: LifeTest, prior: Prior, family: Family = EXPONENTIAL, pointwise: bool = True
+) -> pm.Model:
+    """Build the PyMC model of a life test.
+
+    Its variables are ``rate``, ``theta``, ``scale`` and ``mean_life``, the ``shape`` or
+    ``location`` if that is unknown, and ``log_theta``, from which the first four follow. ``rate``
+    and ``theta`` are left out where a large shape takes them beyond the range of a float.
+
+    Parameters
+    ----------
+    test : LifeTest
+        The data.
+    prior : prior
+        A prior from `priors`, without labelled numbers. It may be improper if the posterior is not.
+    family : family, default Exponential()
+        The life distribution.
+    pointwise : bool, default True
+        Whether the likelihood is a `CensoredLife` named ``life``, with one term for each unit, so
+        that LOO and predictive sampling work. If False, or if the test has only totals, it is a
+        potential over sufficient statistics, or over merged rows where there are none.
+
+    Returns
+    -------
+    pymc.Model
+
+    Raises
+    ------
+    UndefinedError
+        If the posterior is improper.
+
+    Examples
+    --------
+    >>> test = pms.LifeTest.type2([83.5, 221, 356, 478, 535, 632], n=200)
+    >>> model = pms.build_model(test, pms.priors.mode_matched(pms.Guess(25_000), strength=3))
+    >>> list(model.named_vars)
+    ['log_theta', 'rate', 'theta', 'scale', 'mean_life', 'life']
+    """
+    test = as_test(test, as_family(family))
+    _checks.instance("pointwise", pointwise, (bool, np.bool_), "True or False")
+    if dims := Grid(as_prior(prior, family)).dims:
+        raise ValueError(
+            f"prior must hold plain numbers to make one model, got the axes {list(dims)}. "
+            "Build a model for each value, or use to_pymc with dims."
+        )
+    # Only so as to refuse an improper posterior, and to warn of a tight bound on the shape.
+    posterior(test, prior, family)
+    survey = Survey(test, prior, family)
+    with pm.Model(model=None) as model:
+        nuisance, stations = double(0), np.zeros(1)
+        if family.nuisance:
+            ranged = NuisanceCoordinate(survey)
+            stations = ranged.stations
+            start = ranged.backward(double(0))
+            nuisance = nuisance_variable(
+                family.nuisance.name, prior, start, default_transform=ranged
+            )
+        mixture = Mixture.of(prior, family, nuisance)
+        warped = (
+            MixtureCoordinates(survey, stations, mixture, Collapsed(test, family, held))
+            if len(mixture.parts) > 1
+            else ThetaCoordinate(survey, stations)
+        )
+        log_theta = mixture.variable("log_theta", nuisance, warped.start, default_transform=warped)
+        parameters = parameters_of(family, log_theta, nuisance)
+        powers = (RATE, THETA) if warped.reach < _REPRESENTABLE or family.powers[1] == 1 else ()
+        for quantity in (*powers, SCALE, MEAN_LIFE):
+            pm.Deterministic(quantity.name, quantity_of(quantity, *parameters))
+        if pointwise and not test.totals:
+            CensoredLife("life", LifeRV.of(*parameters), observed=test, dims="unit")
+        else:
+            # Shared variables stay out of the compiled code, so its cache serves other data too.
+            likelihood = Collapsed(test, family, pytensor.shared)
+            pm.Potential("life", likelihood(log_theta, nuisance))
+    return model
+
+
+def sample(test: LifeTest, prior: Prior, family: Family = EXPONENTIAL, **kwargs: Any) -> Any:
+    """Sample the posterior by the fast road: `build_model` with ``pointwise=False``.
+
+    Parameters
+    ----------
+    test, prior, family
+        As for `build_model`.
+    **kwargs
+        Passed to `pymc.sample`: ``draws``, ``chains``, ``random_seed``, ``progressbar`` and so on.
+
+    Returns
+    -------
+    DataTree or InferenceData
+        What `pymc.sample` returns.
+
+    Examples
+    --------
+    >>> test = pms.LifeTest.type2([83.5, 221, 356, 478, 535, 632], n=200)
+    >>> prior = pms.priors.mode_matched(pms.Guess(25_000), strength=3)
+    >>> idata = pms.sample(test, prior, chains=2, cores=1, random_seed=1, progressbar=False)
+    >>> idata.posterior["mean_life"].shape
+    (2, 1000)
+    """
+    with build_model(test, prior, family, pointwise=False):
+        return pm.sample(**kwargs)

@@ -1,0 +1,207 @@
+"""A censored life test as an observed variable."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import SymbolicRandomVariable
+from pymc.logprob.abstract import _logprob
+from pymc.util import check_dist_not_registered
+from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.random.op import RandomVariable
+
+from pm_shrinkage import _checks
+from pm_shrinkage.data.life_test import LifeTest
+from pm_shrinkage.models.compat import attach_flags
+from pm_shrinkage.models.laws import PyMCLaw, Tensor, double, is_one, kinds
+from pm_shrinkage.models.life import LifeRV, is_gamma_power, law_of, units_of
+
+_SAME_DATA = CheckAndRaise(
+    ValueError, "a CensoredLife has a likelihood only for the test that it was built with."
+)
+_SAME_ROWS = CheckAndRaise(
+    ValueError, "the parameters of dist must be scalars or have one value for each row of the test."
+)
+
+
+class CensoredLifeRV(SymbolicRandomVariable):
+    """The lives of all units. Its other inputs, the rows' law and the rows, serve the logp."""
+
+    name = "censored_life"
+    _print_name = ("CensoredLife", "\\operatorname{CensoredLife}")
+
+
+@_logprob.register(CensoredLifeRV)
+def _log_likelihood(
+    op: CensoredLifeRV,
+    values: Sequence[Tensor],
+    lives: Tensor,
+    dist: Tensor,
+    *rows: Tensor,
+    **_: Any,
+) -> Tensor:
+    lower, upper, counts = (column.data for column in rows)
+    same = pt.all(pt.eq(values[0], np.repeat(_recorded(lower, upper), counts)))
+    return _SAME_DATA(_terms(dist, lower, upper, counts), same)
+
+
+def CensoredLife(
+    name: str, dist: Any, observed: LifeTest, dims: str | Sequence[str] | None = None
+) -> Any:
+    """Add the likelihood of a censored life test to the current PyMC model.
+
+    The variable has one entry for each unit, in the order of the rows, so LOO leaves out one unit
+    at a time. Its predictive draws are whole lives, not censored ones; `replicate` reruns the
+    test. A test given by its totals has no units, and becomes a `pymc.Potential`.
+
+    Parameters
+    ----------
+    name : str
+        The variable's name.
+    dist : unnamed distribution
+        A univariate ``.dist()`` that has a CDF. Each parameter is a scalar or has one value for
+        each row of the test.
+    observed : LifeTest
+        The test. Failures, survivors, left-censored rows and intervals may be mixed.
+    dims : str, optional
+        The name of the dimension along the units.
+
+    Returns
+    -------
+    TensorVariable
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> test = pms.LifeTest.from_events([1, 3, 3], failed=[1, 1, 0])
+    >>> with pm.Model() as model:
+    ...     life = pms.CensoredLife("life", pm.Exponential.dist(0.5), observed=test)
+    >>> model.logp(sum=False)[0].eval(mode="FAST_COMPILE").round(3)
+    array([-1.193, -2.193, -1.5  ])
+    """
+    _checks.instance("name", name, str, "a string")
+    test = _checks.instance("observed", observed, LifeTest, "a LifeTest")
+    dist = _as_dist(dist, test)
+    model = pm.modelcontext(None)
+    if test.totals:
+        terms = _terms(dist, test.lower, test.upper, np.ones(1, dtype=int))
+        return pm.Potential(name, test.n * terms[0])
+    dims = _unit_dims(dims, test, model)
+    lives = units_of(dist, test.counts)
+    if dist.ndim and dist.type.shape[0] is None:
+        lives = _SAME_ROWS(lives, pt.eq(dist.shape[0], len(test.counts)))
+    outer = [lives, dist, *map(pt.constant, (test.lower, test.upper, test.counts))]
+    inner = [value.type() for value in outer]
+    op = CensoredLifeRV(inputs=inner, outputs=[double(inner[0]).copy()], ndim_supp=0)
+    times = np.repeat(_recorded(test.lower, test.upper), test.counts)
+    observed = pt.constant(times, name=model.name_for(f"{name}_time"))
+    variable = model.register_rv(op(*outer), name, observed=observed, dims=dims)
+    attach_flags(model, variable, np.repeat(np.isfinite(test.upper), test.counts))
+    return variable
+
+
+def _recorded(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """Return when each row was found to have failed, or was last seen working."""
+    return np.where(np.isinf(upper), lower, upper)
+
+
+def _terms(dist: Tensor, lower: np.ndarray, upper: np.ndarray, counts: np.ndarray) -> Tensor:
+    """Return the log likelihood of each unit, computing that of each distinct row once."""
+    row_of_unit = np.repeat(np.arange(len(counts)), counts)
+    if not dist.ndim:
+        distinct, merged = np.unique(np.column_stack([lower, upper]), axis=0, return_inverse=True)
+        (lower, upper), row_of_unit = distinct.T, merged.ravel()[row_of_unit]
+    counts = np.bincount(row_of_unit, minlength=len(lower))
+    # The first term is the zero of a survivor at time 0.
+    terms, place = [pt.zeros(1, dtype="float64")], np.zeros(len(lower), dtype=int)
+    for kind, rows in kinds(lower, upper, counts).items():
+        place[rows] = place.max() + 1 + np.arange(len(rows))
+        if law := law_of(dist, rows):
+            term = law.term(kind, pt.constant(lower[rows]), pt.constant(upper[rows]))
+        else:
+            # Every row must be evaluated. Those of other kinds borrow bounds of this kind.
+            lent = np.where(np.isin(np.arange(len(lower)), rows), np.arange(len(lower)), rows[0])
+            term = PyMCLaw(dist).term(kind, pt.constant(lower[lent]), pt.constant(upper[lent]))[
+                rows
+            ]
+        terms.append(term)
+    result = pt.concatenate(terms)[place[row_of_unit]]
+    if not is_gamma_power(dist):
+        return result
+    positive = [value > 0 for value in dist.owner.op.dist_params(dist.owner)]
+    return check_parameters(result, *positive, msg="shape > 0, scale > 0")
+
+
+def _as_dist(dist: Any, test: LifeTest) -> Tensor:
+    """Check a `dist` argument against the test that it is to describe."""
+    op = getattr(getattr(dist, "owner", None), "op", None)
+    if not isinstance(op, RandomVariable | SymbolicRandomVariable):
+        raise TypeError(
+            f"dist must be a PyMC distribution made by .dist(), such as pm.Weibull.dist(2, 100), "
+            f"got {dist!r:.80}."
+        )
+    check_dist_not_registered(dist)
+    rows = len(test.counts)
+    if op.ndim_supp or dist.ndim > 1 or dist.type.shape not in ((), (1,), (None,), (rows,)):
+        raise ValueError(
+            f"dist must be univariate, with parameters that are scalars or have one value for "
+            f"each of the test's {rows} rows, got the shape {dist.type.shape}."
+        )
+    if test.totals and not isinstance(op, pm.Exponential) and not _is_exponential(dist):
+        raise ValueError(
+            f"dist must be exponential for a test given by its totals, got {op.name}. "
+            "Other distributions need the individual times."
+        )
+    at_zero = (test.upper == 0) & (test.counts > 0)
+    if at_zero.any() and is_gamma_power(dist) and not _is_exponential(dist):
+        raise ValueError(
+            f"the row at index {at_zero.argmax()} is a failure at time 0, where the {op.name} "
+            "density is zero or infinite. Record it as an interval from 0 instead."
+        )
+    times = np.r_[test.lower, test.upper]
+    if "int" in dist.dtype and np.any(times != np.floor(times)):
+        raise ValueError(
+            f"observed must hold whole times for the discrete {op.name}, "
+            f"got {times[times != np.floor(times)][0]}."
+        )
+    if not isinstance(op, LifeRV) and not np.array_equal(test.lower, test.upper):
+        _require_cdf(dist)
+    return dist
+
+
+def _is_exponential(dist: Tensor) -> bool:
+    shapes = dist.owner.op.dist_params(dist.owner)[:-1] if is_gamma_power(dist) else [0]
+    return all(map(is_one, shapes))
+
+
+def _require_cdf(dist: Tensor) -> None:
+    try:
+        (law_of(dist, np.zeros(1, dtype=int)) or PyMCLaw(dist)).log_tails(double(1))
+    except NotImplementedError:
+        raise TypeError(
+            f"dist must have a CDF to be censored, got {dist.owner.op.name}, for which PyMC has none."
+        ) from None
+
+
+def _unit_dims(dims: Any, test: LifeTest, model: Any) -> tuple[str] | None:
+    """Check that `dims` names one dimension, as long as the number of units."""
+    if dims is None:
+        return None
+    names = (dims,) if isinstance(dims, str) else dims
+    if not isinstance(names, tuple | list) or len(names) != 1:
+        raise ValueError(f"dims must name one dimension, got {dims!r}.")
+    [dim] = names
+    if dim not in model.coords:
+        model.add_coord(dim, length=test.n)
+    elif (length := int(model.dim_lengths[dim].eval(mode="FAST_COMPILE"))) != test.n:
+        raise ValueError(
+            f"dims must name a dimension with an entry for each of the {test.n} units, got "
+            f"{dim!r} of length {length}. Repeat the labels of rows with np.repeat(labels, "
+            "test.counts)."
+        )
+    return (dim,)

@@ -1,0 +1,60 @@
+"""The likelihood of a whole test, from as few rows as give the same value."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pm_shrinkage.data.life_test import LifeTest
+from pm_shrinkage.families import Family
+from pm_shrinkage.models.laws import Tensor, gamma_power, kinds
+from pm_shrinkage.models.life import parameters_of
+from pm_shrinkage.quantities import LOCATION
+
+
+class Collapsed:
+    """A test's log likelihood, whose cost does not grow with n where a statistic is sufficient.
+
+    For a known v, failures matter only through their number and the sum of t**v, so they act like
+    that many failures at one time. So do survivors when w = 1. Other rows merge if they are equal.
+    `hold` makes a tensor from some numbers and a name.
+    """
+
+    def __init__(self, test: LifeTest, family: Family, hold: Callable[..., Tensor]) -> None:
+        self._family = family
+        self._rows = {}
+        w, v = family.powers
+        # A location cannot pass the first failure, so only later times are sure to count in full.
+        first = test.upper[test.counts > 0].min() if family.nuisance == LOCATION else -np.inf
+        constant = 0.0
+        for kind, rows in kinds(test.lower, test.upper, test.counts).items():
+            bounds, index = np.unique(test.lower[rows] + 1j * _top(test, rows), return_inverse=True)
+            lower, upper, counts = bounds.real, bounds.imag, np.bincount(index, test.counts[rows])
+            late = lower > first
+            if v and late.any() and (kind == "timed" or (kind == "survived" and w == 1)):
+                time = _power_mean(lower[late], counts[late], v)
+                if kind == "timed" and w * v != 1:
+                    constant = (w * v - 1) * (counts[late] @ np.log(lower[late] / time))
+                lower = upper = np.r_[lower[~late], time]
+                counts = np.r_[counts[~late], counts[late].sum()]
+            columns = {"lower": lower, "upper": upper, "counts": counts}
+            self._rows[kind] = [hold(values, f"{kind}_{name}") for name, values in columns.items()]
+        self._constant = hold(np.float64(constant), "constant")
+
+    def __call__(self, log_theta: Tensor, nuisance: Tensor) -> Tensor:
+        """Return the log likelihood at each log theta."""
+        law = gamma_power(*parameters_of(self._family, log_theta[..., None], nuisance))
+        total = self._constant + 0 * log_theta
+        for kind, (lower, upper, counts) in self._rows.items():
+            total += (counts * law.term(kind, lower, upper)).sum(axis=-1)
+        return total
+
+
+def _top(test: LifeTest, rows: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(test.upper[rows], posinf=0)
+
+
+def _power_mean(times: np.ndarray, counts: np.ndarray, v: float) -> float:
+    top = times.max()
+    return top and top * np.average((times / top) ** v, weights=counts) ** (1 / v)
