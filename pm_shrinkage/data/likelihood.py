@@ -73,12 +73,17 @@ NO_ROWS = group()
 
 
 class Rows(NamedTuple):
-    """A batch of tests. Every time in it is to be multiplied by exp(log_unit)."""
+    """A batch of tests. Every time in it is to be multiplied by exp(log_unit).
+
+    A `shift` is then added. It keeps tiny spacings apart at a large location, and only `since`
+    and `first_failure` apply it.
+    """
 
     timed: Group = NO_ROWS
     survivors: Group = NO_ROWS
     intervals: Group = NO_ROWS
     log_unit: Array = 0.0
+    shift: Array = 0.0
 
     @classmethod
     def of(cls, test: LifeTest) -> Rows:
@@ -106,6 +111,11 @@ class Rows(NamedTuple):
         return np.minimum(self.timed.least_upper(), self.intervals.least_upper())
 
     @property
+    def first_failure(self) -> Array:
+        """`first` as a time."""
+        return self.first * np.exp(self.log_unit) + self.shift
+
+    @property
     def last(self) -> Array:
         """The latest time that a unit is known to have reached, before any change of unit."""
         timed, survivors, intervals = (rows.greatest_lower() for rows in self[:3])
@@ -116,7 +126,7 @@ class Rows(NamedTuple):
 
         Times past the origin matter only through their sum, so they become one row.
         """
-        unit, origin = np.exp(self.log_unit)[..., None], np.asarray(origin)[..., None]
+        unit, origin = np.exp(self.log_unit)[..., None], np.asarray(origin - self.shift)[..., None]
 
         def pooled(rows: Group) -> Group:
             ages, counts = np.broadcast_arrays(rows.lower * unit - origin, rows.counts)

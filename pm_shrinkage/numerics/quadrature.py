@@ -27,12 +27,17 @@ def _rule(values: np.ndarray, half: Array) -> tuple[Array, Array]:
 
 
 def integrate(
-    f: Callable[[Array], Sequence[Array]], edges: np.ndarray, tolerance: float, cells: int = 1
+    f: Callable[[Array], Sequence[Array]],
+    edges: np.ndarray,
+    tolerance: float,
+    cells: int = 1,
+    judged: int | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Integrate the outputs of `f` across sorted `edges`. Return them and their errors, stacked.
 
     The tolerance is relative to the integral of each output's absolute value. `cells` is the
-    size of the batch, where that exceeds what the edges show.
+    size of the batch, where that exceeds what the edges show. Only the first `judged` outputs
+    need to meet the tolerance.
     """
 
     def measure(nodes: Array, half: Array) -> np.ndarray:
@@ -44,7 +49,7 @@ def integrate(
         return np.where(half > 0, stack(entries), 0.0)
 
     def judge(kept: np.ndarray) -> tuple[Array, Array]:
-        error, size = kept[1::3], kept[2::3]
+        error, size = kept[1::3][:judged], kept[2::3][:judged]
         allowed = tolerance * size.sum(axis=1, keepdims=True) + 1e-300
         return np.fmax.reduce(error / allowed), np.fmax.reduce(error / size)
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from pm_shrinkage.numerics import Array, lead
+from pm_shrinkage.numerics.roots import find_root
 
 # SciPy's incomplete gamma functions are trusted down to this value.
 _TINY = 1e-280
@@ -162,7 +163,12 @@ def log_z_at(w: float, log_survival: Array) -> Array:
     """Return log z where log Q(w, z) takes the given value."""
     if w == 1:
         return np.log(-log_survival)
-    return log_gamma_quantile(w, -np.expm1(log_survival), np.exp(log_survival))
+    log_z = log_gamma_quantile(w, -np.expm1(log_survival), np.exp(log_survival))
+    if np.any(far := (log_survival < -600) & (log_survival > -np.inf)):
+        target = np.log(-np.where(far, log_survival, -1.0))
+        root = find_root(lambda y: np.log(-log_tails(w, y)[1]) - target, target)
+        log_z = np.where(far, root, log_z)
+    return log_z
 
 
 def log_abs_expm1(x: Array) -> Array:

@@ -202,7 +202,7 @@ class OverLocation(Outer):
 
     def __init__(self, rows: Rows, prior: Prior, family: Family) -> None:
         self._family, self._prior = family, prior
-        self._highest = np.minimum(rows.first * np.exp(rows.log_unit), prior.upper)
+        self._highest = np.minimum(rows.first_failure, prior.upper)
         self._rows = rows.since(self._highest)
         possible = self._highest > prior.lower
         at_highest = Likelihood(self._rows, family.unit)
