@@ -70,6 +70,9 @@ def test_a_stated_code_page_lets_columns_be_named():
         "Number in State,State F or S,State End Time\n1,F,450\n1,S,1150.5\n1,F,83.25",
         "450,1\n1150.5,0\n83.25,1",
         "Fan test\n450;1\n1150,5;0\n83,25;1",
+        "Fan life test\n450,1\n1150.5,0\n83.25,1",
+        "Date,Time,Running hours,Failed\n"
+        "2024-01-01,9:30,450,1\n2024-01-01,9:31,1150.5,0\n2024-01-01,9:32,83.25,1",
         "F\t450\nS\t1150.5\nF\t83.25",
         "450 1\n1150.5 0\n83.25 1",
         "hours\n450\n1150.5+\n83.25",
@@ -114,6 +117,10 @@ def test_status_follows_its_values_and_its_header(header, failure, survivor):
     ("text", "options", "expected"),
     [
         ("hours\n3\n1\n2", {}, LifeTest.complete([1, 2, 3])),
+        ("Running hours\n1\n2", {}, LifeTest.complete([1, 2])),
+        ("Censored life test\nhours\n1\n2", {}, LifeTest.complete([1, 2])),
+        ("n = 9\nhours\n5\n7", {"n": 9}, LifeTest.type2([5, 7], 9)),
+        ("Interval start,Interval end,No. of items\n0,1,2\n1,3,1\n3,,7", {}, BOUNDS),
         ("x\n1\n2\n3\n6", {}, LifeTest.complete([1, 2, 3, 6])),
         ("1.565\n2.031", {}, LifeTest.complete([1.565, 2.031])),
         ("Failure times\n83,5\n221,3", {"n": 9}, LifeTest.type2([83.5, 221.3], 9)),

@@ -51,6 +51,11 @@ def recognised(row: Sequence[Cell], options: Options) -> int:
     return sum(plain(name) in asked or understand(name).kind is not None for name in _names(row))
 
 
+def plainly_named(row: Sequence[Cell]) -> int:
+    """Count the cells that name a role and say nothing else, as a title would."""
+    return sum(said.exact and said.kind is not None for said in map(understand, _names(row)))
+
+
 def _names(row: Sequence[Cell]) -> set[str]:
     return {name for name in filled(row) if len(name) <= _LONGEST_HEADER and not is_value(name)}
 
@@ -77,7 +82,7 @@ def _merit(
     """Rank a row as the header, or return None if it may be a title or a row of data."""
     (number, row), names = head[at], filled(head[at][1])
     roles = recognised(row, options)
-    exact = sum(said.exact and said.kind is not None for said in map(understand, _names(row)))
+    exact = plainly_named(row)
     # Text below all the values is a footnote.
     if exact < 2 and (number in valued or number > max(valued, default=number)):
         return None
@@ -93,7 +98,10 @@ def _merit(
         above = adjacent and any(resembles(other, body[0][1]) for _, other in head[:at])
         if above or not adjacent or any(plain(name) in words.STATUS_VALUES for name in names):
             return None
-    return (spans, exact > 1, roles > 0 and adjacent, roles) if spans or exact else None
+    if not (spans or exact):
+        return None
+    # The last item makes "hours" below a title the header, and not the title's unit.
+    return spans, exact > 1, roles > 0 and adjacent, roles, len(body) == len(head) - at - 1
 
 
 def resembles(row: Sequence[Cell], data: Sequence[Cell]) -> bool:

@@ -6,7 +6,7 @@ import itertools
 from dataclasses import dataclass
 
 from pm_shrinkage.data.reading import words
-from pm_shrinkage.data.reading.cells import Row, is_date, is_value, quoted, written
+from pm_shrinkage.data.reading.cells import CLOCK, Row, is_date, is_value, quoted, written
 from pm_shrinkage.data.reading.head import position
 from pm_shrinkage.data.reading.options import Options
 from pm_shrinkage.data.reading.words import Header, spelling, understand
@@ -20,6 +20,7 @@ _LAYOUTS = {
 }
 _BOUNDS = ("lower", "start")
 _IDENTIFIERS = frozenset({"id", "serial", "sn", "part", "lot", "batch", "index", "order", "no"})
+_SUBJECTS = frozenset({"unit", "item", "specimen", "sample"})
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,11 @@ class Field:
     def dated(self) -> bool:
         """Whether it holds dates."""
         return any(map(is_date, self.sample))
+
+    @property
+    def clock(self) -> bool:
+        """Whether it holds hours and minutes."""
+        return any(map(CLOCK.fullmatch, self.sample))
 
     @property
     def numeric(self) -> bool:
@@ -100,6 +106,13 @@ def assign(fields: list[Field], options: Options, where: str) -> dict[str, Field
     if stray := {r: f for r, f in chosen.items() if r not in (*layout, *_LAYOUTS[layout])}:
         raise ValueError(f"{_arguments(stray)} cannot go with {' and '.join(layout)} columns.")
     chooser.choose_companions(layout)
+    if "time" in chosen and "status" not in chosen and "time" not in options.columns:
+        field = chosen["time"]
+        if set(words.tokens(field.name)) & words.SURVIVOR_HEADERS:
+            raise ValueError(
+                f"{where}: {field.label} speaks of survivors, but there is no status. Pass "
+                f"suspensions={field.argument} if all survived, or time={field.argument}."
+            )
     return chosen
 
 
@@ -170,19 +183,25 @@ class _Chooser:
     def candidates(self) -> dict[str, list[Field]]:
         """Return the columns that could hold each kind of time."""
         times = [f for f in self.named("time") if f.numeric or (f.header.exact and not f.dated)]
+        if any(field.dated for field in self.free):
+            # Beside a date, a bare "time" of 10:30 is the time of day.
+            times = [f for f in times if f.header.unit or not f.clock or f.header.words != {"time"}]
         bounded = any(self.named(role, exact=True) or role in self.chosen for role in _BOUNDS)
         outcomes = times + [
             field
             for field in self.named("status", exact=True)
             if not (times or bounded) and _may_list_times(field)
         ]
-        survived = words.SURVIVED | words.CENSOR
+        survived = words.SURVIVOR_HEADERS
         failures = [f for f in outcomes if f.header.words & words.FAILED]
         suspensions = [f for f in outcomes if f.header.words & survived and f not in failures]
         if not suspensions and len(times) == 1:
             # Times of failure, beside a column headed only "suspensions".
             beside = [f for f in self.named("status", exact=True) if f.header.words & survived]
             suspensions = [f for f in beside if failures and _may_list_times(f)]
+        if not failures and "failures" not in self.chosen:
+            # Alone, a "censored time" may hold every unit's time.
+            suspensions = [field for field in suspensions if field not in times]
         if suspensions or "suspensions" in self.chosen:
             times = [field for field in times if field not in failures + suspensions]
         else:
@@ -237,8 +256,8 @@ class _Chooser:
         """Return the only column that can be the times, where no header says so."""
         numeric = [field for field in self.free if field.numeric]
         if self.headed:
-            alone = len(self.free) == 1 and self.free[0].header.kind is None
-            return numeric if alone else []
+            header = self.free[0].header if len(self.free) == 1 else None
+            return numeric if header and not (header.kind and header.exact) else []
         if len(self.free) == 1:
             return self.free[:]
         if len(numeric) == 2 and "status" not in self.chosen:
@@ -261,11 +280,11 @@ class _Chooser:
         if layout == ("time",):
             self.choose_scheme()
         for field in self.free:
-            late = field.header.words & {"entry", "truncation"} and field.values != {"0"}
+            late = field.header.words & {"entry", "truncation", "risk"} and field.values != {"0"}
             if late and field.numeric and not field.serial:
                 raise ValueError(
-                    f"{self.where}: {field.label} may hold ages at late entry, which a life test "
-                    f"cannot record. If it does not, pass ignore={field.argument}."
+                    f"{self.where}: {field.label} may hold ages at entry or units at risk, which "
+                    f"cannot be read. If it does not, pass ignore={field.argument}."
                 )
         per_row = [
             field
@@ -283,7 +302,8 @@ class _Chooser:
         for field in self.named("count"):
             said = field.header.words
             vague = bool(said & {"n", "number", "num", "units", "items", "weight", "weights"})
-            if (vague and field.serial) or said & _IDENTIFIERS - {"no"}:
+            unsure = said <= {"number", "num", "test", "weight", "weights"} | _SUBJECTS
+            if (unsure and field.serial) or said & _IDENTIFIERS:
                 continue
             if not field.numeric and (vague or not field.header.exact):
                 continue
@@ -292,8 +312,12 @@ class _Chooser:
             # The same n in every row may be the size of the whole sample.
             constant = len(field.values) == 1 and field.values != {"1"} and len(field.sample) > 1
             partial = said & words.SURVIVED or (said & words.FAILED and "lower" not in layout)
-            unsure = said <= {"number", "num", "unit", "item", "test", "weight", "weights"}
-            if not field.header.exact or partial or unsure or (vague and constant):
+            if (
+                not field.header.exact
+                or partial
+                or unsure
+                or (vague and (constant or field.serial))
+            ):
                 raise self.ask(field, "count", "may be the number of units in each row")
             counts.append(field)
         if "lower" in layout and not counts:
@@ -312,6 +336,8 @@ class _Chooser:
         spelled = (words.FAILED_VALUES | words.SURVIVED_VALUES) - {"f", "s", "c", "ok"}
         for field in self.free:
             if field.header.kind in ("rank", "removed") or field.header.words & _IDENTIFIERS:
+                continue
+            if field.header.words and field.header.words <= _SUBJECTS and field.numeric:
                 continue
             gaps = field in named and field.values and "" in field.sample
             if (field.flags and not field.serial) or field.values & spelled or gaps:

@@ -118,7 +118,7 @@ def _doubt(column: Column, key: str, present: set[str], stated: bool) -> str:
         [quoted(value) for value in sorted(present)[:6]] + ["..."] * (len(present) > 6)
     )
     advice = "Pass the value that means a failure with failed="
-    if len(present) > 2:
+    if len(present) > 2 or not present <= {"0", "1", "2"}:
         name = column.field.argument
-        advice += f" and the others with survived=, or give {name} as count=, removed= or ignore="
+        advice += f" and any others with survived=, or give {name} as count=, removed= or ignore="
     return f"could be a failure or a survivor (the column holds {values}). {advice}."

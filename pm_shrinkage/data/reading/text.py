@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 from pm_shrinkage.data.reading import cells
 from pm_shrinkage.data.reading.cells import Row, Sheet, is_value, too_large
-from pm_shrinkage.data.reading.head import first_rows, locate, recognised
+from pm_shrinkage.data.reading.head import first_rows, locate, plainly_named, recognised
 from pm_shrinkage.data.reading.options import Options
 
 # The marks of UTF-32 begin with those of UTF-16, so they come first.
@@ -145,15 +145,18 @@ def _find_separator(data: bytes, options: Options) -> str:
         names = header[1] if header else []
         widths = sorted(len(row) for _, row in body) or [len(names)]
         width = widths[len(widths) // 2]
-        if separator == " ":
+        if not separator:
+            # Below a mere title, "450,1" and "460,0" are times with a status.
+            flagged = all(re.fullmatch(r"[\d.]+,[01]", str(row[0])) for _, row in body)
+            fits = not flagged or bool(plainly_named(names) or options.decimal)
+        elif separator == " ":
             fits = 1 < width == (len(names) or widths[0])
         elif header:
-            fits = not separator or max(2, width - 1) <= len(names)
+            fits = max(2, width - 1) <= len(names)
         else:
-            fits = not separator or 1 < widths[0] == widths[-1]
+            fits = 1 < widths[0] == widths[-1]
             fits &= separator != "," or options.decimal != "," or b'"' in data
-        roles = recognised(names, options)
-        tabular = 2 * len(bodies[separator]) >= most or (bool(body) and min(roles, width) > 1)
-        return tabular, fits, roles
+        named = bool(body) and min(plainly_named(names), width) > 1
+        return named or 2 * len(bodies[separator]) >= most, fits, recognised(names, options)
 
     return max(heads, key=merit)

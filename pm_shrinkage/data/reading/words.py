@@ -64,6 +64,8 @@ SURVIVED_VALUES = SURVIVED | {
 STATUS_VALUES = TRUE | FALSE | FAILED_VALUES | SURVIVED_VALUES
 #: Packages disagree on whether 1 is a failure in a column with one of these names.
 CENSOR = _set("censor cens censoring censorship censure zensur")
+#: Words that make a column of times the survivors'. Failed units have "running hours" too.
+SURVIVOR_HEADERS = (SURVIVED | CENSOR) - {"running", "working", "active"}
 NEGATIONS = _set("not non no never without")
 
 _TIME = _set(
@@ -77,7 +79,7 @@ _STATUS = _set("status state zustand etat statut estado stato")
 _FILLER = _set(
     "to of in at on or the is has was until since de a bis zum test service operating operation "
     "total unit units item items bound limit interval flag indicator code value observed survival "
-    "run vie inspection right still f s c"
+    "run vie inspection right still f s c t"
 )
 # In order of precedence, since "lower time" is a bound and "cycle count" is a time.
 _KINDS = {
@@ -90,7 +92,7 @@ _KINDS = {
     "removed": _set("removed removals removal withdrawn withdrawals"),
     "count": _set(
         "count counts quantity qty freq frequency anzahl menge nombre cantidad quantite "
-        "n number num weight weights"
+        "multiplicity n number num weight weights"
     ),
     "status": _STATUS | CENSOR | FAILED | SURVIVED,
 }
@@ -98,7 +100,7 @@ _WHOLE_HEADERS = {
     **dict.fromkeys(("t", "h", "hour", "hr"), "time"),
     **dict.fromkeys(("to", "right", "right bound", "right time"), "upper"),
     **dict.fromkeys(("e", "delta", "observed", "f s", "s f", "f or s"), "status"),
-    **dict.fromkeys(("units", "items", "no of units"), "count"),
+    **dict.fromkeys(("units", "items"), "count"),
     **dict.fromkeys(("in service", "in service date", "date in service"), "start"),
     "order statistic": "rank",
 }
@@ -120,7 +122,7 @@ def spelling(value: str) -> str:
 
 def tokens(text: str) -> list[str]:
     """Split a header into plain words, at camelCase too."""
-    return re.findall(r"[^\W_]+", plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text)))
+    return re.findall(r"[^\W\d_]+|\d+", plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text)))
 
 
 class Header(NamedTuple):
@@ -138,11 +140,13 @@ class Header(NamedTuple):
 @functools.lru_cache(maxsize=1024)
 def understand(header: str) -> Header:
     """Interpret a header."""
-    said = tokens(_BRACKETS.sub(" ", header))
+    said = tokens(re.sub(r"(?i)^(#|no\.?(?= of ))", "number ", _BRACKETS.sub(" ", header)))
     words = frozenset(said)
     kind = _WHOLE_HEADERS.get(" ".join(said))
     exact = kind is not None or words <= _KNOWN
     kind = kind or next((kind for kind, names in _KINDS.items() if words & names), None)
+    if "interval" in words and kind in ("start", "end"):
+        kind = "lower" if kind == "start" else "upper"
     if words & _DATE and kind not in ("start", "end"):
         kind = "end" if kind in ("status", "removed") else None
     return Header(kind, exact, words, _unit(header, said))
@@ -153,7 +157,8 @@ def _unit(header: str, said: list[str]) -> str | None:
     # Outside brackets an abbreviation must follow the name: "time_min", but not "min time".
     bare = [w for i, w in enumerate(said) if 0 < i == len(said) - 1 or w not in ("min", *"sdy")]
     for words in (*map(tokens, _BRACKETS.findall(header)), bare):
-        if units := [UNITS[word] for word in words if word in UNITS]:
-            scale = re.findall(r"\b(?:x?10+|k|thousands?|millions?)\b", " ".join(words))
-            return " ".join([*scale, units[0]])
+        if units := [word for word in words if word in UNITS]:
+            before = " ".join(words[: words.index(units[0])])
+            scale = re.findall(r"\b(?:10*(?: e)?(?: \d)?|k|thousands?|millions?)\b", before)
+            return " ".join([*scale, UNITS[units[0]]])
     return None
