@@ -1,0 +1,134 @@
+"""Bayes estimators."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pm_shrinkage import _checks
+from pm_shrinkage._errors import UndefinedError
+from pm_shrinkage._labels import Number
+from pm_shrinkage.estimators.base import Estimator
+from pm_shrinkage.estimators.design import Design
+from pm_shrinkage.estimators.sample import Sample
+from pm_shrinkage.families import Family
+from pm_shrinkage.losses import SQUARED, Loss, RelativeLinex, Squared, as_loss
+from pm_shrinkage.numerics import Array
+from pm_shrinkage.posteriors.nuisance import distribution
+from pm_shrinkage.posteriors.rules import bayes_rule
+from pm_shrinkage.priors.base import Prior, as_prior
+from pm_shrinkage.priors.matched import as_theta_guess
+from pm_shrinkage.quantities import Guess, Quantity, Reliability
+
+# About how many values one numerical integral keeps.
+_NODES = 200
+
+
+def posterior_load(prior: Prior, design: Design) -> int:
+    """Return roughly how many numbers a posterior holds in memory for each sample."""
+    inspected = design.ranked or (design.order is None and design.family.unit.w != 1)
+    numeric = inspected or any(isinstance(guess.of, Reliability) for guess in prior.guesses)
+    return (_NODES if numeric else 1) * (_NODES if design.family.nuisance else 1)
+
+
+@dataclass(frozen=True, repr=False)
+class Bayes(Estimator):
+    """The estimate with the least posterior expected loss.
+
+    Parameters
+    ----------
+    prior : prior
+    loss : loss, default Squared()
+        Under squared loss it is the posterior mean.
+
+    Examples
+    --------
+    >>> bayes = pms.estimators.Bayes(pms.priors.InverseGamma(3, 40))
+    >>> round(pms.estimate(pms.load_dataset("thirty"), bayes, "mean_life"), 6)
+    19.952572
+    """
+
+    prior: Prior
+    loss: Loss = SQUARED
+
+    def __post_init__(self) -> None:
+        as_prior(self.prior)
+        as_loss(self.loss)
+
+    def estimate(self, sample: Sample, quantity: Quantity) -> Array:
+        posterior = distribution(sample._rows, as_prior(self.prior, sample.family), sample.family)
+        value, flaw = bayes_rule(posterior, quantity, self.loss)
+        for where, reason in [*posterior.flaws, flaw]:
+            value = sample.undefined(value, where, reason)
+        return value
+
+    def _lapses(self, family: Family) -> bool:
+        return not isinstance(self.loss, Squared) or family.nuisance is not None
+
+    def _load(self, design: Design, quantity: Quantity) -> int:
+        return posterior_load(self.prior, design)
+
+
+@dataclass(frozen=True, repr=False)
+class BayesShrinkage(Estimator):
+    """Prakash's (2010) mix of the unbiased estimate of theta and the guess.
+
+    The data's weight is the one they have in the Bayes estimator of theta under an inverse gamma
+    prior of this strength. Other quantities are computed from the estimate of theta. It needs a
+    likelihood of the gamma form, which censored gamma, Erlang and Maxwell lives do not have.
+
+    Parameters
+    ----------
+    guess : Guess
+    strength : float or DataArray
+        Above 0.
+    loss : Squared or RelativeLinex, default Squared()
+
+    Examples
+    --------
+    >>> shrunk = pms.estimators.BayesShrinkage(pms.Guess(10), strength=3)
+    >>> round(pms.estimate(pms.LifeTest.complete([4, 8]), shrunk, "theta"), 6)
+    8.0
+    """
+
+    guess: Guess
+    strength: Number
+    loss: Loss = SQUARED
+
+    def __post_init__(self) -> None:
+        as_theta_guess(self.guess)
+        self._set(strength=_checks.number("strength", self.strength, above=0))
+        if not isinstance(as_loss(self.loss), Squared | RelativeLinex):
+            raise ValueError(
+                f"loss must be Squared() or RelativeLinex(a), got {self.loss!r}. "
+                "Bayes(prior, loss) takes any loss."
+            )
+
+    def estimate(self, sample: Sample, quantity: Quantity) -> Array:
+        life = sample.family.unit
+        if sample.family.nuisance or not sample._likelihood.conjugate:
+            raise UndefinedError(
+                f"BayesShrinkage needs a likelihood of the gamma form, which {sample.family!r} "
+                "does not have under this censoring. Use MLE() or Bayes(prior)."
+            )
+        order = sample._likelihood.order
+        if isinstance(self.loss, RelativeLinex):
+            factor = -np.expm1(-self.loss.a / (order + self.strength + 1)) / self.loss.a
+        else:
+            reason = "strength plus failures must exceed 1. Use a greater strength."
+            factor = sample.undefined(
+                1 / (order + self.strength - 1), order + self.strength <= 1, reason
+            )
+        log_guess = self.guess.log_theta(life)
+        ratio = factor * np.exp(sample._likelihood.log_exposure - log_guess) + 1 - order * factor
+        power = quantity.power(life)
+        if power and np.all(power.s == 1):
+            return ratio * np.exp(power.log_c + log_guess)
+        reason = "its estimate of theta is not positive. Use a greater strength, or Bayes(prior)."
+        return quantity.value(
+            life.at(sample.undefined(np.log(ratio), ratio <= 0, reason) + log_guess)
+        )
+
+    def _lapses(self, family: Family) -> bool:
+        return isinstance(self.loss, RelativeLinex) or bool(np.any(self.strength < 1))

@@ -1,0 +1,94 @@
+"""Approximate maximum likelihood estimators that are linear in the timed order statistics."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from pm_shrinkage._errors import UndefinedError
+from pm_shrinkage.estimators.base import PlugIn
+from pm_shrinkage.estimators.sample import Sample
+from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.numerics.special import exp_remainder
+from pm_shrinkage.plans import Plan, Ranks
+
+
+class _Linear(PlugIn):
+    """Each untimed failure is put a share of the way from the timed one before to the one after."""
+
+    _equivariant = True
+
+    @staticmethod
+    def _gaps(plan: Ranks) -> tuple[np.ndarray, np.ndarray]:
+        """Return, for the gap before each timed rank, the weight of its lower end and a count."""
+        raise NotImplementedError
+
+    @classmethod
+    @lru_cache(maxsize=32)
+    def _coefficients(cls, plan: Plan) -> np.ndarray:
+        assert isinstance(plan, Ranks)
+        unseen = np.diff(plan.ranks, prepend=0) - 1
+        lower, counted = cls._gaps(plan)
+        weights = 1 + unseen * (1 - lower)
+        weights[:-1] += (unseen * lower)[1:]
+        weights[-1] += plan.n - plan.r
+        return weights / (len(plan.ranks) + unseen @ counted)
+
+    def _fit(self, sample: Sample) -> Lifetime:
+        design, life = sample._sampling, sample.family.unit
+        if design.ranked:
+            log_theta = sample._log_combination(self._coefficients(design.plan))
+        elif design.order is not None and life.w == 1:
+            log_theta = sample._likelihood.log_exposure - np.log(design.order)
+        else:
+            raise UndefinedError(
+                f"{self!r} needs exponential lives (or a known Weibull shape) and a test stopped "
+                f"at a failure, got {sample.family!r} and {design.plan or 'no plan'}. Use MLE()."
+            )
+        reason = "no unit is known to have lasted any time. Use Bayes(prior)."
+        return life.at(sample.undefined(log_theta, log_theta == -np.inf, reason))
+
+
+@dataclass(frozen=True, repr=False)
+class SinghAMLE(_Linear):
+    """The approximate MLE of Singh and others (2004), for multiply type II censoring.
+
+    It counts each untimed failure at the timed one before it, and so is biased low. `risk` gives
+    its exact bias and mean squared error.
+
+    Examples
+    --------
+    >>> round(pms.estimate(pms.load_dataset("thirty"), pms.estimators.SinghAMLE(), "theta"), 6)
+    19.319577
+    """
+
+    @staticmethod
+    def _gaps(plan: Ranks) -> tuple[np.ndarray, np.ndarray]:
+        return np.ones(len(plan.ranks)), np.ones(len(plan.ranks))
+
+
+@dataclass(frozen=True, repr=False)
+class BalakrishnanAMLE(_Linear):
+    """The approximate MLE of Balasubramanian and Balakrishnan (1992), for the same censoring.
+
+    It solves the likelihood equation after making that linear about the expected order
+    statistics. `risk` gives its exact bias and mean squared error.
+
+    Examples
+    --------
+    >>> thirty = pms.load_dataset("thirty")
+    >>> round(pms.estimate(thirty, pms.estimators.BalakrishnanAMLE(), "theta"), 6)
+    19.950429
+    """
+
+    @staticmethod
+    def _gaps(plan: Ranks) -> tuple[np.ndarray, np.ndarray]:
+        # The paper's delta and -gamma, in terms of the expected hazard across the gap. As printed
+        # they cancel to nothing when n is large.
+        step = np.diff(plan.ranks, prepend=0)
+        hazard = np.log1p(step / (plan.n + 1 - np.array(plan.ranks)))
+        delta = np.exp(hazard) * exp_remainder(hazard) / np.expm1(hazard) ** 2
+        return delta, np.exp(hazard) / special.exprel(hazard) ** 2

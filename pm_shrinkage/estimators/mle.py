@@ -1,0 +1,130 @@
+"""Maximum likelihood, and the variance that its observed information implies."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from pm_shrinkage.data.likelihood import Likelihood, Rows
+from pm_shrinkage.estimators.base import PlugIn
+from pm_shrinkage.estimators.sample import Sample
+from pm_shrinkage.families import Family
+from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.numerics.roots import find_root
+from pm_shrinkage.quantities import LOCATION, SHAPE, Quantity
+
+# A log shape that reaches one of these has run off to 0 or infinity.
+_LOWEST, _HIGHEST = -20.0, 36.0
+_STEP = 1e-5
+_ADVICE = "Use Bayes with a proper prior, or confidence_bounds."
+
+
+@dataclass(frozen=True, repr=False)
+class MLE(PlugIn):
+    """The maximum likelihood estimator, for every family and kind of censoring.
+
+    It has no value without failures, nor where the likelihood has no maximum.
+
+    Examples
+    --------
+    >>> round(pms.estimate(pms.load_dataset("fans"), pms.estimators.MLE(), "mean_life"), 2)
+    28703.33
+    """
+
+    _equivariant = True
+
+    def _fit(self, sample: Sample) -> Lifetime:
+        return sample._once(MLE, lambda: _maximum(sample))
+
+
+DEFAULT_BASE = MLE()
+
+
+def _maximum(sample: Sample) -> Lifetime:
+    family, rows = sample.family, sample._rows
+    # Samples that differ only in their unit share one solution.
+    standard = rows._replace(log_unit=0.0, shift=0.0)
+    valid = sample.undefined(0.0, rows.failures == 0, f"the test has no failures. {_ADVICE}")
+    if family.nuisance:
+        valid = sample.undefined(
+            valid,
+            rows.last <= rows.first,
+            "the likelihood has no maximum, since no unit is known to have outlasted the first "
+            f"failure. Use a family with one unknown, or Bayes with with_{family.nuisance.name}.",
+        )
+    if family.nuisance == LOCATION:
+        return _with_location(sample, valid)
+    life = family.unit
+    if family.nuisance == SHAPE:
+        log_v = find_root(
+            lambda x: -_profile_score(standard, family, x),
+            valid,
+            0.3,
+            lowest=_LOWEST,
+            highest=_HIGHEST,
+        )
+        reason = "the likelihood has no maximum at a finite shape. Use Bayes with with_shape."
+        escaped = (log_v <= _LOWEST) | (log_v >= _HIGHEST)
+        life = family.given(np.exp(sample.undefined(log_v + valid, escaped, reason)))
+    likelihood = Likelihood(standard, life)
+    reason = f"the likelihood has no maximum: no unit is known to have lasted any time. {_ADVICE}"
+    peak = sample.undefined(likelihood.peak(), ~likelihood.has_peak, reason)
+    return life.at(peak + life.v * rows.log_unit)
+
+
+def _profile_score(rows: Rows, family: Family, log_v: Array) -> Array:
+    likelihood = Likelihood(rows, family.given(np.exp(log_v)))
+    return likelihood.shape_score(likelihood.peak())
+
+
+def _with_location(sample: Sample, valid: Array) -> Lifetime:
+    family, first = sample.family, sample.first_failure + valid
+    if not sample._rows.intervals.counts.any():
+        return family.given(first).at(sample._log_excess - np.log(sample.failures) + valid)
+    rows = sample._rows.since(first)
+
+    def slope(share: Array) -> Array:
+        """Return theta times the profile likelihood's slope in the location."""
+        gap = share * first
+        rate = np.exp(-Likelihood(rows, family.given(-gap)).peak())
+
+        def pull(lower: Array, upper: Array, gap: Array, rate: Array) -> Array:
+            exposed = (upper + gap) * rate
+            return np.where(lower + gap > 0, 1.0, -1 / (exposed * special.exprel(exposed)))
+
+        begun = rows.survivors.total(lambda t, _, gap: 1.0 * (t + gap > 0), gap)
+        return rows.timed.units + begun + rows.intervals.total(pull, gap, rate)
+
+    gap = first * find_root(slope, 1e-300 + valid, 0.1, lowest=1e-300, highest=1.0, tolerance=1e-16)
+    return family.given(first - gap).at(Likelihood(rows, family.given(-gap)).peak())
+
+
+def delta_variance(sample: Sample, quantity: Quantity, life: Lifetime) -> Array:
+    """Return the variance of a quantity's estimate by the delta method, at the fitted life."""
+    family, best = sample.family, DEFAULT_BASE._fit(sample)
+
+    def slope(lower: Lifetime, upper: Lifetime) -> Array:
+        return (quantity.value(upper) - quantity.value(lower)) / (2 * _STEP)
+
+    along_theta = slope(*(life.at(life.log_theta + step) for step in (-_STEP, _STEP)))
+    if family.nuisance == LOCATION:
+        # The likelihood has a corner in the location, which thus has no information. The
+        # first of n exponentials overshoots it by theta / n, and by as much again at random.
+        theta = np.exp(life.log_theta)
+        moved = [Lifetime(1, 1, life.log_theta, life.location + s * theta) for s in (-_STEP, _STEP)]
+        likelihood = Likelihood(sample._rows.since(best.location), family.unit)
+        rest = 2 * (slope(*moved) / sample.n) ** 2
+        return along_theta**2 / likelihood.information(best.log_theta) + rest
+    variance = along_theta**2 / Likelihood(sample._rows, best).information(best.log_theta)
+    if family.nuisance == SHAPE:
+        # Along the ridge of the likelihood, the shape is uncorrelated with what is left of theta.
+        ridge = [
+            Likelihood(sample._rows, family.given(best.v * np.exp(s))) for s in (-_STEP, _STEP)
+        ]
+        lives = [likelihood.life.at(likelihood.peak()) for likelihood in ridge]
+        scores = [one.shape_score(at.log_theta) for one, at in zip(ridge, lives, strict=True)]
+        variance = variance + slope(*lives) ** 2 * 2 * _STEP / (scores[0] - scores[1])
+    return variance

@@ -1,0 +1,268 @@
+"""What an estimator sees."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pm_shrinkage import _checks
+from pm_shrinkage._errors import UndefinedError
+from pm_shrinkage.data.life_test import LifeTest, as_test, with_evident_plan
+from pm_shrinkage.data.likelihood import Group, Likelihood, Rows
+from pm_shrinkage.estimators.design import Design
+from pm_shrinkage.families import Family
+from pm_shrinkage.numerics import Array
+from pm_shrinkage.plans import Plan, Ranks, TwoStage, TypeII
+from pm_shrinkage.quantities import LOCATION, QuantityLike, as_quantity
+
+
+class NeedsMore(Exception):
+    """An estimator asked a summary for what it does not hold, so that its law will not serve."""
+
+    def __init__(self, coefficients: np.ndarray | None = None) -> None:
+        #: The sum over the timed ranks that was asked for, if it was one.
+        self.coefficients = coefficients
+
+
+class Sample:
+    """One life test or a whole array of them, as `Estimator.estimate` receives it.
+
+    Its numbers are floats or arrays that broadcast against each other and against the
+    estimator's own. An estimator that uses only `failures`, `total_time` and `first_failure`
+    gets an exact risk wherever those have a known law; one that reads `times` is simulated.
+
+    Attributes
+    ----------
+    family : family
+    plan : plan or None
+
+    Examples
+    --------
+    >>> class Shy(pms.estimators.Estimator):
+    ...     def estimate(self, sample, quantity):
+    ...         return sample.plug_in(quantity, sample.total_time / (sample.failures + 1))
+    >>> round(pms.estimate(pms.LifeTest.complete([1, 2, 9]), Shy(), "mean_life"), 6)
+    3.0
+    """
+
+    def __init__(self, design: Design, rows: Rows | None = None) -> None:
+        self.plan: Plan | None = design.plan
+        self.family: Family = design.family
+        self._design, self._given_rows = design, rows
+        self._reasons: list[tuple[Array, str]] = []
+        self._shared: dict[object, Any] = {}
+
+    @property
+    def n(self) -> Array:
+        """The number of units."""
+        return self.plan.n if self.plan else sum(group.units for group in self._rows[:3])
+
+    @property
+    def failures(self) -> Array:
+        """The number of failures."""
+        return self._rows.failures
+
+    @property
+    def total_time(self) -> Array:
+        """The sum over the units of the time each is known to have lasted, to the power v."""
+        return np.exp(self._likelihood.log_exposure) + self.n * self._rows.shift
+
+    @property
+    def first_failure(self) -> Array:
+        """The time of the first failure, or ``inf``."""
+        return self._rows.first_failure
+
+    @property
+    def times(self) -> np.ndarray:
+        """The timed failures in order, along an extra last axis that is padded with NaN."""
+        timed, _, _, log_unit, _ = self._rows
+        times = np.where(timed.counts > 0, timed.lower, np.nan)
+        return np.sort(times, axis=-1) * np.exp(log_unit)[..., None]
+
+    def plug_in(self, quantity: QuantityLike, theta: Array, other: Array = None) -> Array:
+        """Return a quantity at this theta, and at this location or shape if the family has one."""
+        if (other is None) != (self.family.nuisance is None):
+            rule = f"the {self.family.nuisance.name}" if self.family.nuisance else "left out"
+            raise ValueError(f"other must be {rule} for {self.family!r}, got {other!r}.")
+        life = self.family.unit if other is None else self.family.given(other)
+        return as_quantity(quantity).value(life.at(np.log(theta)))
+
+    def undefined(self, value: Array, where: Array, reason: str) -> Array:
+        """Return the value with NaN wherever the estimator has none, and record why."""
+        if not np.any(where):
+            return value
+        self._reasons.append((where, reason))
+        return np.where(where, np.nan, value)
+
+    # What follows serves the package's own estimators.
+
+    @property
+    def _rows(self) -> Rows:
+        if self._given_rows is None:
+            raise NeedsMore
+        return self._given_rows
+
+    @property
+    def _sampling(self) -> Design:
+        """The design whose laws apply."""
+        return self._design
+
+    @property
+    def _stages(self) -> tuple[Sample, ...]:
+        return (self,)
+
+    @cached_property
+    def _likelihood(self) -> Likelihood:
+        return Likelihood(self._rows, self.family.unit)
+
+    @cached_property
+    def _log_excess(self) -> Array:
+        """The log of the time on test after the first failure."""
+        rows = self._rows._replace(log_unit=0.0, shift=0.0)
+        later = Likelihood(rows.since(rows.first), self.family.unit)
+        return later.log_exposure + self._rows.log_unit
+
+    def _log_combination(self, coefficients: np.ndarray) -> Array:
+        """Return the log of a weighted sum of the timed ranks, each to the power v."""
+        times, v = self._rows.timed.lower, self.family.unit.v
+        if v == 1:
+            return np.log(times @ coefficients) + self._rows.log_unit
+        last = times[..., -1]
+        total = (times / last[..., None]) ** v @ coefficients
+        return np.log(total) + v * (np.log(last) + self._rows.log_unit)
+
+    def _once(self, key: object, compute: Callable[[], Any]) -> Any:
+        """Compute something that several estimators share."""
+        if key not in self._shared:
+            self._shared[key] = compute()
+        return self._shared[key]
+
+    def _why(self, missing: Array) -> str:
+        """Say why an estimate is NaN."""
+        reasons = (reason for where, reason in self._reasons if np.any(where & missing))
+        return next(reasons, "its formula gives no number for these data.")
+
+
+class Summary(Sample):
+    """Rows that only stand in for the sufficient statistics."""
+
+    @property
+    def times(self) -> np.ndarray:
+        raise NeedsMore
+
+    @property
+    def first_failure(self) -> Array:
+        if self.family.nuisance != LOCATION:
+            raise NeedsMore
+        return super().first_failure
+
+    @property
+    def _stages(self) -> tuple[Sample, ...]:
+        if self._design.two_stage:
+            raise NeedsMore
+        return (self,)
+
+
+class Combination(Sample):
+    """Nothing but one weighted sum of the timed ranks."""
+
+    def __init__(self, design: Design, coefficients: np.ndarray | None, log_value: Array) -> None:
+        super().__init__(design)
+        self._coefficients, self._log_value = coefficients, log_value
+
+    @property
+    def failures(self) -> Array:
+        assert self.plan
+        return self.plan.r
+
+    def _log_combination(self, coefficients: np.ndarray) -> Array:
+        if self._coefficients is None or not np.array_equal(coefficients, self._coefficients):
+            raise NeedsMore(coefficients)
+        return self._log_value
+
+
+class Observed(Sample):
+    """A real test."""
+
+    def __init__(self, test: LifeTest, family: Family) -> None:
+        self._test, rows = as_test(test, family), Rows.of(test)
+        super().__init__(Design(test.plan, family), rows)
+
+    @property
+    def times(self) -> np.ndarray:
+        if self._test.totals:
+            raise UndefinedError("a test given by its totals has no individual times. Use MLE().")
+        timed = self._rows.timed
+        return np.sort(np.repeat(timed.lower, timed.counts.astype(int)))
+
+    @cached_property
+    def _sampling(self) -> Design:  # type: ignore[override]
+        test, rows = self._test, self._rows
+        if test.plan or not test.failures or rows.intervals.units:
+            return self._design
+        assumed = Design(TypeII(test.n, test.failures), self.family)
+        if assumed.order is None and not (assumed.shifted and test.lower.min() >= rows.first):
+            return self._design
+        if with_evident_plan(test).plan != assumed.plan:
+            _checks.warn(f"The data state no plan, so their sampling law assumes {assumed.plan!r}.")
+        return assumed
+
+    def _log_combination(self, coefficients: np.ndarray) -> Array:
+        # An untimed failure between two tied ones has a row like a timed one, so go by rank.
+        assert isinstance(self.plan, Ranks)
+        times = self._test.upper[np.searchsorted(np.cumsum(self._test.counts), self.plan.ranks)]
+        timed = Rows(Group(times, times, np.ones(len(times))))
+        return Sample(self._design, timed)._log_combination(coefficients)
+
+
+class Pair(Sample):
+    """Both stages of a test. Most estimators see them pooled."""
+
+    def __init__(self, first: Sample, second: Sample) -> None:
+        plan = TwoStage(first.plan, second.plan) if first.plan and second.plan else None
+        super().__init__(Design(plan, first.family))
+        self._pair = first, second
+        first._reasons = second._reasons = self._reasons
+
+    @property
+    def _stages(self) -> tuple[Sample, ...]:
+        return self._pair
+
+    @property
+    def times(self) -> np.ndarray:
+        return np.sort(_joined([stage.times for stage in self._pair]), axis=-1)
+
+    @property
+    def first_failure(self) -> Array:
+        return np.minimum(*(stage.first_failure for stage in self._pair))
+
+    @cached_property
+    def _sampling(self) -> Design:  # type: ignore[override]
+        first, second = (stage._sampling.plan for stage in self._pair)
+        return Design(TwoStage(first, second) if first and second else None, self.family)
+
+    @cached_property
+    def _rows(self) -> Rows:  # type: ignore[override]
+        stages = [stage._rows for stage in self._pair]
+        units = [np.exp(rows.log_unit)[..., None] for rows in stages]
+        groups = []
+        for kind in zip(*(rows[:3] for rows in stages), strict=True):
+            lower = _joined([group.lower * unit for group, unit in zip(kind, units, strict=True)])
+            upper = _joined([group.upper * unit for group, unit in zip(kind, units, strict=True)])
+            groups.append(Group(lower, upper, _joined([group.counts for group in kind])))
+        return Rows(*groups)
+
+
+def _joined(columns: list[np.ndarray]) -> np.ndarray:
+    batch = np.broadcast_shapes(*(rows.shape[:-1] for rows in columns))
+    return np.concatenate([np.broadcast_to(rows, batch + rows.shape[-1:]) for rows in columns], -1)
+
+
+def as_sample(test: Any, family: Family) -> Sample:
+    """Check a `test` argument: a life test, or the pair that two stages give."""
+    if isinstance(test, tuple | list) and len(test) == 2:
+        return Pair(Observed(test[0], family), Observed(test[1], family))
+    return Observed(test, family)

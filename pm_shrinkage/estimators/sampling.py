@@ -1,0 +1,212 @@
+"""Exact expectations over the samples that a design can give."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pm_shrinkage._labels import members
+from pm_shrinkage.data.likelihood import Rows, group
+from pm_shrinkage.data.simulation import totals
+from pm_shrinkage.estimators.base import Estimator, load, pieces
+from pm_shrinkage.estimators.design import Design
+from pm_shrinkage.estimators.sample import Combination, NeedsMore, Pair, Sample, Summary
+from pm_shrinkage.numerics import Array, stack
+from pm_shrinkage.numerics.laws import Continuous, LogGamma, Poisson, Sums, UnitExponential
+from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.priors.base import Prior
+from pm_shrinkage.quantities import Quantity
+
+# Takes samples and the log of their density, and returns terms that the density has weighted.
+Integrand = Callable[[Sample, Array], Sums]
+#: About how many nodes one integral takes.
+NODES = 200
+
+
+@dataclass(frozen=True)
+class Task:
+    """An integrand, and the estimate inside it, which says where it breaks and what it holds."""
+
+    f: Integrand
+    estimator: Estimator
+    quantity: Quantity
+
+    def breaks(self, design: Design, first: Array = None) -> list[Array]:
+        """Return the log statistics at which the estimate jumps or kinks."""
+        parts = pieces(self.estimator)
+        return [point for part in parts for point in part._breaks(design, self.quantity, first)]
+
+
+@dataclass(frozen=True)
+class SamplingLaw:
+    """The law of all that some estimators use of a design's samples."""
+
+    design: Design
+    #: Whether a sample may have no failures.
+    discrete = False
+    #: About how many samples an expectation visits at once.
+    size = 1
+
+    def typical(self, life: Lifetime) -> Sample:
+        """Return an unremarkable sample."""
+        raise NotImplementedError
+
+    def expect(self, task: Task, life: Lifetime, log_weight: Array = 0.0, inner: int = 1) -> Sums:
+        """Return the task's expectations when `life` is true, times exp(log_weight)."""
+        raise NotImplementedError
+
+    def _load(self, task: Task) -> int:
+        return load(task.estimator, self.design, task.quantity)
+
+
+@dataclass(frozen=True)
+class Pivotal(SamplingLaw):
+    """One estimate of theta, whose ratio to theta has a known law: T / m, or a sum over ranks."""
+
+    coefficients: np.ndarray | None = None
+
+    @property
+    def law(self) -> Continuous:
+        """The law of the log of that ratio."""
+        law = self.design.pivot(self.coefficients)
+        assert law
+        return law
+
+    def at(self, log_estimate: Array) -> Sample:
+        """Return the samples that give these estimates."""
+        if self.design.order is None:
+            return Combination(self.design, self.coefficients, log_estimate)
+        life = self.design.family.unit
+        failures = np.asarray(np.round(self.design.order / life.w))[..., None]
+        log_unit = (log_estimate + np.log(life.w)) / life.v
+        return Summary(self.design, Rows(group([1.0], failures), log_unit=log_unit))
+
+    def typical(self, life: Lifetime) -> Sample:
+        return self.at(life.log_theta)
+
+    def expect(self, task: Task, life: Lifetime, log_weight: Array = 0.0, inner: int = 1) -> Sums:
+        return self.law.expect(
+            lambda y, log_density: task.f(self.at(life.log_theta + y), log_density + log_weight),
+            [point - life.log_theta for point in task.breaks(self.design)],
+            load=inner * self._load(task),
+        )
+
+
+class Counted(SamplingLaw):
+    """A Poisson number of failures in a fixed time on test."""
+
+    discrete = True
+
+    def typical(self, life: Lifetime) -> Sample:
+        return Summary(self.design, totals(5.0, self.design.exposure))
+
+    def expect(self, task: Task, life: Lifetime, log_weight: Array = 0.0, inner: int = 1) -> Sums:
+        def f(count: Array, log_mass: Array) -> Sums:
+            sample = Summary(self.design, totals(count, self.design.exposure))
+            return task.f(sample, log_mass + log_weight)
+
+        law = Poisson(np.log(self.design.exposure) - life.log_theta)
+        return law.expect(f, load=inner * self._load(task))
+
+
+class Shifted(SamplingLaw):
+    """The first failure and the time on test after it, in the two-parameter exponential."""
+
+    size = NODES
+
+    def _at(self, first: Array, log_spacing: Array) -> Sample:
+        assert self.design.plan
+        n, r = self.design.plan.n, self.design.plan.r
+        counts = np.moveaxis(stack([1, r - 1, n - r]), 0, -1)
+        rows = Rows(group([0.0, 1.0], counts[..., :2]), group([0.0], counts[..., 2:]))
+        return Summary(self.design, rows._replace(log_unit=log_spacing, shift=first))
+
+    def typical(self, life: Lifetime) -> Sample:
+        return self._at(life.location + np.exp(life.log_theta), life.log_theta)
+
+    def expect(self, task: Task, life: Lifetime, log_weight: Array = 0.0, inner: int = 1) -> Sums:
+        assert self.design.plan
+        step, weight = np.exp(life.log_theta) / self.design.plan.n, inner * self._load(task)
+        # After a lone failure nothing follows, and any law will do for a spacing that is unused.
+        later = LogGamma(np.maximum(self.design.plan.r - 1, 1))
+
+        def given_first(wait: Array, log_density: Array) -> Sums:
+            first, outer = life.location + step * wait, log_density + log_weight
+            return later.expect(
+                lambda y, log_inner: task.f(self._at(first, life.log_theta + y), outer + log_inner),
+                [point - life.log_theta for point in task.breaks(self.design, first)],
+                1e-8,
+                weight,
+            )
+
+        waits = [(time - life.location) / step for time in _landmarks(task)]
+        return UnitExponential().expect(given_first, waits, 1e-7, weight * 8)
+
+
+def _landmarks(task: Task) -> list[Array]:
+    """Return the times at which a first failure can make an estimate jump or kink."""
+    times = [task.quantity.t] if hasattr(task.quantity, "t") else []
+    for member in members(task.estimator):
+        if isinstance(member, Prior) and member.nuisance:
+            times += [member.lower, member.upper]
+    return times
+
+
+@dataclass(frozen=True)
+class Staged(SamplingLaw):
+    """Two independent stages."""
+
+    first: SamplingLaw
+    second: SamplingLaw
+    size = NODES
+
+    @property
+    def discrete(self) -> bool:  # type: ignore[override]
+        return self.first.discrete or self.second.discrete
+
+    def typical(self, life: Lifetime) -> Sample:
+        return Pair(self.first.typical(life), self.second.typical(life))
+
+    def expect(self, task: Task, life: Lifetime, log_weight: Array = 0.0, inner: int = 1) -> Sums:
+        def given_first(first: Sample, outer: Array) -> Sums:
+            rest = Task(
+                lambda second, weight: task.f(Pair(first, second), weight), _SMOOTH, task.quantity
+            )
+            return self.second.expect(rest, life, outer, inner * self._load(task))
+
+        whole = Task(given_first, task.estimator, task.quantity)
+        return self.first.expect(whole, life, log_weight, inner * 8)
+
+
+_SMOOTH = Estimator()
+
+
+def _summary_law(design: Design) -> SamplingLaw | None:
+    if design.order is not None or design.ranked:
+        return Pivotal(design)
+    if design.exposure is not None:
+        return Counted(design)
+    return Shifted(design) if design.shifted else None
+
+
+def exact_law(estimator: Estimator, design: Design, quantity: Quantity) -> SamplingLaw | None:
+    """Return the simplest known law that holds all that the estimator asks of a sample."""
+    candidates = [_summary_law(design)]
+    if design.two_stage and all(
+        stage.order is not None or stage.exposure is not None for stage in design.stages
+    ):
+        candidates.append(Staged(design, *map(_summary_law, design.stages)))  # type: ignore[arg-type]
+    for law in candidates:
+        if law is None:
+            continue
+        try:
+            estimator.estimate(law.typical(design.family.unit), quantity)
+        except NeedsMore as need:
+            if len(candidates) == 1 and need.coefficients is not None:
+                known = design.pivot(need.coefficients)
+                candidates.append(Pivotal(design, need.coefficients) if known else None)
+        else:
+            return None if design.ranked and law.coefficients is None else law  # type: ignore[attr-defined]
+    return None
