@@ -1,0 +1,132 @@
+"""The prior, the likelihood and the posterior of a quantity, as numbers to draw."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pm_shrinkage.data.likelihood import Likelihood, Rows
+from pm_shrinkage.posteriors import Posterior
+from pm_shrinkage.posteriors.distribution import Distribution
+from pm_shrinkage.posteriors.nuisance import distribution
+from pm_shrinkage.priors.base import is_proper
+from pm_shrinkage.quantities import LOCATION, Quantity
+
+_CELLS = 160
+# Less than this is no point mass, but a density's share of the sliver in which one is sought.
+_LEAST_MASS = 1e-5
+
+
+class Scale(NamedTuple):
+    """The axis along which a density is measured."""
+
+    log: bool
+
+    def position(self, value: np.ndarray) -> np.ndarray:
+        """Return where values lie along it."""
+        return np.log(np.clip(value, 1e-300, 1e300)) if self.log else np.asarray(value)
+
+    def value(self, position: np.ndarray) -> np.ndarray:
+        """Return the values at some positions."""
+        return np.exp(position) if self.log else position
+
+
+def scale_of(quantity: Quantity) -> Scale:
+    """Return a log scale, which tames heavy tails, unless the quantity's range has an end."""
+    return Scale(log=quantity.ceiling == np.inf and quantity != LOCATION)
+
+
+def laws(exact: Posterior) -> tuple[Distribution | None, Distribution]:
+    """Return the prior, if it is proper, and the posterior."""
+    after = distribution(Rows.of(exact.test), exact.prior, exact.family)
+    proper = is_proper(exact.prior.parts(after.life))
+    return distribution(Rows(), exact.prior, exact.family) if proper else None, after
+
+
+def _span(law: Distribution, quantity: Quantity, tail: float) -> np.ndarray:
+    chances = np.array([tail, 1 - tail])
+    return scale_of(quantity).position(law.quantile(quantity, chances, chances[::-1]))
+
+
+def cell_edges(
+    before: Distribution | None, after: Distribution, quantity: Quantity, marks: list[float]
+) -> np.ndarray:
+    """Return positions that cover the posterior finely, and the marks and nearby prior too."""
+    scale = scale_of(quantity)
+    low, high = _span(after, quantity, 0.001)
+    # A spike may hold nearly everything, and a heavy tail may stretch for many decades.
+    inner = _span(after, quantity, 0.1)
+    if reach := 2 * np.ptp(inner):
+        low, high = max(low, inner[0] - reach), min(high, inner[1] + reach)
+    width = high - low or (1.0 if scale.log else 0.1 * high or 1.0)
+    wanted = [low - 0.1 * width, high + 0.1 * width]
+    if before is not None:
+        wanted.extend(np.clip(_span(before, quantity, 0.02), low - width / 2, high + width / 2))
+    for mark in scale.position(np.array(marks)):
+        wanted.extend([mark - width / 3, mark + width / 3])
+    start, stop = min(wanted), max(wanted)
+    if not scale.log:
+        start, stop = max(start, 0.0), min(stop, quantity.ceiling)
+    coarse = np.linspace(start, stop, _CELLS + 1)
+    if high - low > (stop - start) / 3 or high == low:
+        return coarse
+    fine = np.linspace(low, high, _CELLS // 2 + 1)
+    gap = (fine[1] - fine[0]) / 2
+    return np.concatenate([coarse[coarse < low - gap], fine, coarse[coarse > high + gap]])
+
+
+def point_masses(law: Distribution, quantity: Quantity) -> dict[float, float]:
+    """Return the probability of each value that has some to itself."""
+    candidates = {float(atom) for atom in law.atoms(quantity)}
+    if quantity.ceiling < np.inf:
+        # Nothing fails before a location, so a reliability can be exactly 1.
+        candidates.add(quantity.ceiling)
+    masses = {
+        value: float(np.ptp(law.cdf(quantity, value * np.array([1 - 1e-11, 1 + 1e-11]))))
+        for value in candidates
+    }
+    return {value: mass for value, mass in masses.items() if mass > _LEAST_MASS}
+
+
+def density(law: Distribution, quantity: Quantity, edges: np.ndarray) -> np.ndarray:
+    """Return the mean density in each cell, leaving out any point masses."""
+    values = scale_of(quantity).value(edges)
+    below = law.cdf(quantity, values)
+    for value, mass in point_masses(law, quantity).items():
+        below = below - mass * (values >= value)
+    return np.maximum(np.diff(below), 0) / np.diff(edges)
+
+
+def _others(exact: Posterior, after: Distribution) -> np.ndarray:
+    """Return values of the second parameter: across its range, and densely where it is likely."""
+    assert exact.family.nuisance is not None
+    chances = np.linspace(0.005, 0.995, 60)
+    likely = after.quantile(exact.family.nuisance, chances, 1 - chances)
+    scale = scale_of(exact.family.nuisance)
+    low, high = scale.position(np.array(after.support(exact.family.nuisance), dtype=float))
+    return np.concatenate([likely, scale.value(np.linspace(low, high, 120))])
+
+
+def log_likelihood(
+    exact: Posterior, after: Distribution, quantity: Quantity, values: np.ndarray
+) -> np.ndarray:
+    """Return the log likelihood at some values, maximised over any other parameter."""
+    rows, family = Rows.of(exact.test), exact.family
+    if quantity.free:
+        likelihood = Likelihood(rows, family.given(values))
+        height = likelihood.constant + likelihood.kernel(likelihood.peak())
+        return np.where((quantity == LOCATION) & (values > rows.first), -np.inf, height)
+    life = family.given(_others(exact, after)[:, None]) if family.nuisance else family.unit
+    likelihood, log_theta = Likelihood(rows, life), quantity.solve(np.log(values), life)
+    height = np.atleast_2d(likelihood.constant + likelihood.kernel(log_theta))
+    return np.where(np.isfinite(log_theta) & ~np.isnan(height), height, -np.inf).max(axis=0)
+
+
+def likeliest(exact: Posterior, quantity: Quantity) -> list[float]:
+    """Return where the likelihood peaks, if it does and theta is the only unknown."""
+    life = exact.family.unit
+    likelihood = Likelihood(Rows.of(exact.test), life)
+    if exact.family.nuisance or not likelihood.has_peak:
+        return []
+    return [float(quantity.value(life.at(likelihood.peak())))]

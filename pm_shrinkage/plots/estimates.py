@@ -1,0 +1,87 @@
+"""The estimators side by side."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from pm_shrinkage import _checks
+from pm_shrinkage.numerics import quiet
+from pm_shrinkage.plots import canvas
+from pm_shrinkage.posteriors import Posterior
+from pm_shrinkage.quantities import Quantity, QuantityLike
+
+
+@quiet
+def plot_estimates(
+    table: pd.DataFrame,
+    quantity: QuantityLike = "mean_life",
+    exact: Posterior | None = None,
+    *,
+    prob: float = 0.9,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw each estimator's value as a dot, on a row of its own.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `compare`. An estimator whose value is missing or infinite keeps its row, and says so.
+    quantity : quantity, default "mean_life"
+        The column to draw.
+    exact : Posterior, optional
+        Adds its equal-tailed interval and its prior's guess behind the dots.
+    prob : float, default 0.9
+        The probability of that interval.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> table = pms.compare(pms.load_dataset("tubes"), pms.Guess(25_000))
+    >>> pms.plot_estimates(table).get_yticklabels()[0].get_text() == table.index[0]
+    True
+    """
+    _checks.instance("table", table, pd.DataFrame, "a DataFrame from pms.compare")
+    name = quantity.name if isinstance(quantity, Quantity) else quantity
+    _checks.choice("quantity", name, [column for column in table.columns if column != "note"])
+    prob = _checks.scalar("prob", prob, above=0, below=1)
+    values, rows = table[name].to_numpy(dtype=float), np.arange(len(table))
+    interval, guess = [], None
+    if exact is not None:
+        interval = canvas.as_posterior(exact).interval(quantity, prob)
+        guess = canvas.guessed(exact, exact.family.quantity(quantity))
+
+    ax = canvas.as_axes(ax, (canvas.SIZE[0], 1.3 + 0.28 * len(table)))
+    if canvas.spans_decades(np.r_[values, interval, guess or np.nan], 20):
+        canvas.use_log(ax.xaxis)
+    else:
+        ax.xaxis.set_major_formatter(canvas.tick_label)
+        ax.locator_params("x", nbins=6)
+    if exact is not None:
+        label = f"{canvas.percent(prob)} posterior interval"
+        ax.axvspan(*interval, color=canvas.POSTERIOR, alpha=0.18, linewidth=0, label=label)
+    canvas.mark_guess(ax, guess)
+    finite = np.isfinite(values)
+    ax.plot(values[finite], rows[finite], "o", color=canvas.POSTERIOR)
+    for row in rows[~finite]:
+        ax.annotate(
+            "no value" if np.isnan(values[row]) else "infinite",
+            (0.01, row),
+            xycoords=ax.get_yaxis_transform(),
+            va="center",
+            color=canvas.NEUTRAL,
+            fontsize="small",
+            style="italic",
+        )
+    names = (", ".join(map(str, key)) if isinstance(key, tuple) else key for key in table.index)
+    ax.set_yticks(rows, [canvas.plain(name) for name in names])
+    ax.set(ylim=(len(table) - 0.4, -0.6), xlabel=canvas.title(name), axisbelow=True)
+    ax.use_sticky_edges = False
+    ax.grid(axis="y", color="0.92")
+    ax.tick_params(axis="y", length=0)
+    return canvas.finish(ax, **canvas.legend_above(2))
