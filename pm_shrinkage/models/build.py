@@ -83,7 +83,7 @@ def build_model(
         if family.nuisance:
             ranged = NuisanceCoordinate(survey)
             stations = ranged.stations
-            start = ranged.backward(double(0))
+            start = stations[len(stations) // 2]
             nuisance = nuisance_variable(
                 family.nuisance.name, prior, start, default_transform=ranged
             )

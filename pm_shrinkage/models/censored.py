@@ -184,7 +184,7 @@ def _require_cdf(dist: Tensor) -> None:
         (law_of(dist, np.zeros(1, dtype=int)) or PyMCLaw(dist)).log_tails(double(1))
     except NotImplementedError:
         raise TypeError(
-            f"dist must have a CDF to be censored, got {dist.owner.op.name}, for which PyMC has none."
+            f"dist must have a CDF to be censored, but PyMC has none for {dist.owner.op.name}."
         ) from None
 
 

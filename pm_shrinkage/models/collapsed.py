@@ -43,11 +43,11 @@ class Collapsed:
         self._constant = hold(np.float64(constant), "constant")
 
     def __call__(self, log_theta: Tensor, nuisance: Tensor) -> Tensor:
-        """Return the log likelihood at each log theta."""
-        law = gamma_power(*parameters_of(self._family, log_theta[..., None], nuisance))
-        total = self._constant + 0 * log_theta
+        """Return the log likelihood."""
+        law = gamma_power(*parameters_of(self._family, log_theta, nuisance))
+        total = self._constant
         for kind, (lower, upper, counts) in self._rows.items():
-            total += (counts * law.term(kind, lower, upper)).sum(axis=-1)
+            total += (counts * law.term(kind, lower, upper)).sum()
         return total
 
 

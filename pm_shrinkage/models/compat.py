@@ -22,7 +22,8 @@ def draw_with_rng(op: Any, *parameters: Any, size: Any, rng: Any) -> tuple[Any, 
 def group(idata: Any, name: str) -> xr.Dataset | None:
     """Return a group of an InferenceData or a DataTree, if it has one of that name."""
     if isinstance(idata, xr.DataTree):
-        return idata[name].to_dataset() if name in idata.children else None
+        node = idata if idata.name == name else idata.children.get(name)
+        return None if node is None else node.to_dataset()
     found = getattr(idata, name, None)
     return found if isinstance(found, xr.Dataset) else None
 

@@ -45,7 +45,7 @@ class NuisanceCoordinate(Transform):
         return pt.maximum(self._upper - gap, self._lower)
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        logit, log_slope = (column[0] for column in self._warp(value))
+        [(logit, log_slope)] = self._warp(value)
         squeeze = pt.softplus(logit) + pt.softplus(-logit)
         return log_slope + pt.log(self._upper - self._lower) - squeeze
 
@@ -68,37 +68,42 @@ class ThetaCoordinate(Transform):
         if len(nodes) == 1:
             quantiles = peaks.centre.T + peaks.width.T * quantiles
         else:
-            table = np.stack([peaks.centre.T, np.log(peaks.width.T)], axis=1)
-            self._peaks = Pieces.of(interpolate.CubicSpline(nodes, table), "theta_peaks")
+            table = np.concatenate([peaks.centre, np.log(peaks.width)]).T
+            self._peaks = Pieces(interpolate.CubicSpline(nodes, table), "theta_peaks")
             self._ends = held(nodes[0], "first_station"), held(nodes[-1], "last_station")
         self._warp = Warp(quantiles, "theta_warp")
 
     def start(self, nuisance: Tensor) -> Tensor:
         """Return a log theta in the bulk of the posterior."""
-        return self._maps(double(0), nuisance)[0][self._main]
+        return self._maps(double(0), nuisance)[self._main][0]
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        centre, log_width = (column[self._main] for column in self._frame(inputs[1]))
-        return self._warp.inverse((value - centre) * pt.exp(-log_width), self._main)
+        if self._peaks is not None:
+            centre, log_width = self._frames(inputs[1])[self._main]
+            value = (value - centre) * pt.exp(-log_width)
+        return self._warp.inverse(value, self._main)
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return self._maps(value, inputs[1])[0][0]
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return self._maps(value, inputs[1])[1][0]
+        return self._maps(value, inputs[1])[0][1]
 
-    def _frame(self, nuisance: Tensor) -> tuple[Tensor, Tensor]:
+    def _frames(self, nuisance: Tensor) -> list[tuple[Tensor, Tensor]]:
         """Return each part's centre and log width."""
-        if self._peaks is None:
-            return double(np.zeros(self._parts)), double(np.zeros(self._parts))
+        assert self._peaks is not None
         peaks = self._peaks(pt.clip(nuisance, *self._ends))
-        return peaks[0], peaks[1]
+        return list(zip(peaks[: self._parts], peaks[self._parts :], strict=True))
 
-    def _maps(self, x: Tensor, nuisance: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the log theta that x stands for in each part, and the log slopes."""
-        centre, log_width = self._frame(nuisance)
-        value, log_slope = self._warp(x)
-        return centre + pt.exp(log_width) * value, log_width + log_slope
+    def _maps(self, x: Tensor, nuisance: Tensor) -> list[tuple[Tensor, Tensor]]:
+        """Return the log theta that x stands for in each part, and the log of its slope."""
+        if self._peaks is None:
+            return self._warp(x)
+        pairs = zip(self._frames(nuisance), self._warp(x), strict=True)
+        return [
+            (centre + pt.exp(log_width) * value, log_width + log_slope)
+            for (centre, log_width), (value, log_slope) in pairs
+        ]
 
 
 class MixtureCoordinates(ThetaCoordinate):
@@ -136,19 +141,19 @@ class MixtureCoordinates(ThetaCoordinate):
     def _resolve(self, value: Tensor, inputs: tuple[Tensor, ...]) -> tuple[Tensor, Tensor, Tensor]:
         """Return the log theta picked, its log likelihood, and the log density of x."""
         prior, nuisance, x = self._prior.given(inputs[2:]), inputs[1], value[0]
-        mapped, log_slopes = self._maps(x, nuisance)
         places, densities = [], []
-        for i, part in enumerate(prior.parts):
-            if isinstance(part, Atom):
-                place, density = part.log_theta, _log_normal(x)
-            else:
-                place, density = mapped[i], part.log_density(mapped[i], prior.w) + log_slopes[i]
-            places.append(place)
+        for part, (place, log_slope) in zip(prior.parts, self._maps(x, nuisance), strict=True):
+            atom = isinstance(part, Atom)
+            density = _log_normal(x) if atom else part.log_density(place, prior.w) + log_slope
+            places.append(part.log_theta if atom else place)
             densities.append(part.log_weight + density)
-        log_thetas = pt.stack(places)
-        log_likelihoods = self._likelihood(log_thetas, nuisance)
-        terms = pt.stack(densities) + log_likelihoods
+        likelihoods = [self._likelihood(place, nuisance) for place in places]
+        terms = [pt.add(*pair) for pair in zip(densities, likelihoods, strict=True)]
         total = log_sum(terms)
-        chance = pt.erfc(-value[1] / np.sqrt(2)) / 2
-        pick = (pt.cumsum(pt.exp(terms - total))[:-1] < chance).sum()
-        return log_thetas[pick], log_likelihoods[pick], total
+        left = pt.erfc(-value[1] / np.sqrt(2)) / 2
+        log_theta, log_likelihood = places[0], likelihoods[0]
+        for i in range(1, len(terms)):
+            left -= pt.exp(terms[i - 1] - total)
+            log_theta = pt.switch(left > 0, places[i], log_theta)
+            log_likelihood = pt.switch(left > 0, likelihoods[i], log_likelihood)
+        return log_theta, log_likelihood, total

@@ -86,8 +86,9 @@ def law_of(dist: Tensor, rows: np.ndarray) -> Law | None:
         return None if dist.ndim else PyMCLaw(dist)
     parameters = _parameters_at(dist, rows)
     if isinstance(op, LifeRV):
-        *powers, location = parameters
-        return gamma_power(*powers, None if isinstance(location, pt.TensorConstant) else location)
+        w, v, log_theta, location = parameters
+        shifted = not isinstance(location, pt.TensorConstant) or location.data != 0
+        return gamma_power(w, v, log_theta, location if shifted else None)
     if not is_gamma_power(dist):
         return PyMCLaw(_rebuilt(dist, parameters, None))
     *shape, scale = parameters

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pytensor.tensor as pt
@@ -24,43 +23,48 @@ def held(values: object, name: str) -> Tensor:
     return pt.constant(np.array(values, dtype=float), name=name)
 
 
-@dataclass(frozen=True)
 class Pieces:
-    """A piecewise polynomial, perhaps with several values.
+    """Piecewise polynomials of low degree on shared pieces. The end pieces extend for ever.
 
-    Each row of `spans` holds a piece's start, origin and unit. `powers` has the axes piece,
-    (value,) power, and is a polynomial in (x - origin) / unit.
+    Only the look-up of a piece uses arrays. The arithmetic is on scalars, which PyTensor fuses
+    into one operation, so that a model has fewer of them to compile.
     """
 
-    spans: Tensor
-    powers: Tensor
-    degree: int
+    def __init__(self, polynomials: interpolate.PPoly, name: str) -> None:
+        starts = polynomials.x[:-1]
+        self._terms, _, self._columns = polynomials.c.shape
+        powers = np.moveaxis(polynomials.c, 0, -1).reshape(len(starts), -1)
+        self._breaks = held(starts[1:], f"{name}_breaks")
+        self._table = held(np.column_stack([starts, powers]), name)
 
-    @classmethod
-    def of(cls, polynomial: interpolate.PPoly, name: str) -> Pieces:
-        """Carry over one of SciPy's."""
-        starts = polynomial.x[:-1]
-        spans = np.column_stack([starts, starts, np.ones_like(starts)])
-        powers = np.moveaxis(polynomial.c[::-1], 0, -1)
-        return cls(held(spans, f"{name}_spans"), held(powers, name), len(polynomial.c) - 1)
+    def piece(self, x: Tensor) -> tuple[Tensor, list[list[Tensor]]]:
+        """Return how far x is into its piece, and each polynomial's coefficients, highest first."""
+        start, powers = self.at((x >= self._breaks).sum())
+        return x - start, powers
 
-    def __call__(self, x: Tensor) -> Tensor:
-        piece = (x >= self.spans[1:, 0]).sum()
-        span, powers = self.spans[piece], self.powers[piece]
-        monomials = ((x - span[1]) / span[2]) ** np.arange(1.0, self.degree + 1)
-        return powers[..., 0] + (powers[..., 1:] * monomials).sum(axis=-1)
+    def at(self, index: Tensor) -> tuple[Tensor, list[list[Tensor]]]:
+        """Return a piece's start, and its coefficients."""
+        row = self._table[index]
+        places = 1 + np.arange(self._columns * self._terms).reshape(self._columns, -1)
+        return row[0], [[row[place] for place in column] for column in places.tolist()]
+
+    def __call__(self, x: Tensor) -> list[Tensor]:
+        step, columns = self.piece(x)
+        return [reduce(lambda total, term: total * step + term, column) for column in columns]
 
 
-def tabulated(f: Function, lower: float, upper: float) -> Callable[[Tensor], Tensor]:
-    """Return a function between two bounds as a graph, to about twelve digits."""
-    table = Table(f, np.array([lower, upper]))
+def tabulated(f: Function, bounds: np.ndarray, x: Tensor) -> Tensor:
+    """Return f(x), for x between two bounds, to about twelve digits."""
+    table = Table(f, bounds)
     used = np.isfinite(table.lower)
     starts, half, series = table.lower[used], table.half[used], table.series[used]
     terms = series.shape[-1]
     basis = [np.pad(chebyshev.cheb2poly(row), (0, terms))[:terms] for row in np.eye(terms)]
-    spans = np.column_stack([starts, starts + half, half])
-    pieces = Pieces(pt.constant(spans), pt.constant(series @ basis), terms - 1)
-    return lambda x: pieces(pt.clip(x, lower, upper))
+    x = pt.clip(x, *bounds)
+    row = pt.constant(np.column_stack([starts + half, half, series @ basis]))[
+        (x >= starts).sum() - 1
+    ]
+    return row[2] + (row[3:] * ((x - row[0]) / row[1]) ** np.arange(1.0, terms)).sum()
 
 
 def normal_scores(grid: np.ndarray, log_density: np.ndarray) -> np.ndarray:
@@ -89,20 +93,19 @@ class Warp:
         slopes = np.concatenate([slopes[:1], slopes, slopes[-1:]])
         bends = np.diff(slopes, axis=0) / (2 * _STEP)
         self.numeric = interpolate.PPoly(np.stack([bends, slopes[:-1], values]), knots)
-        self._pieces = Pieces.of(self.numeric, name)
+        self._pieces = Pieces(self.numeric, name)
+        self._values = held(values[1:], f"{name}_values")
 
-    def __call__(self, x: Tensor) -> tuple[Tensor, Tensor]:
+    def __call__(self, x: Tensor) -> list[tuple[Tensor, Tensor]]:
         """Return each map's value at x, and the log of its slope."""
-        starts = self._pieces.spans[:, 0]
-        piece = (x >= starts[1:]).sum()
-        step, powers = x - starts[piece], self._pieces.powers[piece]
-        value, slope, bend = (powers[..., power] for power in range(3))
-        return value + step * (slope + step * bend), pt.log(slope + 2 * step * bend)
+        step, columns = self._pieces.piece(x)
+        return [
+            (value + step * (slope + step * bend), pt.log(slope + 2 * step * bend))
+            for bend, slope, value in columns
+        ]
 
     def inverse(self, y: Tensor, column: int) -> Tensor:
         """Return the x at which one of the maps takes a value."""
-        powers = self._pieces.powers[:, column]
-        piece = (y >= powers[1:, 0]).sum()
-        rise, slope, bend = y - powers[piece, 0], powers[piece, 1], powers[piece, 2]
-        step = 2 * rise / (slope + pt.sqrt(slope**2 + 4 * bend * rise))
-        return self._pieces.spans[piece, 0] + step
+        start, columns = self._pieces.at((y >= self._values[:, column]).sum())
+        bend, slope, value = columns[column]
+        return start + 2 * (y - value) / (slope + pt.sqrt(slope**2 + 4 * bend * (y - value)))

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.raise_op import CheckAndRaise
 from scipy import special
 
@@ -123,7 +125,7 @@ class Mixture:
         def number(part: int, field: int, values: Array) -> Tensor:
             if not np.ndim(values):
                 return double(values)
-            return tabulated(lambda s: at(s)[part][field], *bounds)(pt.log(nuisance))
+            return tabulated(lambda s: at(s)[part][field], bounds, pt.log(nuisance))
 
         parts = [
             type(part)(*(number(i, j, values) for j, values in enumerate(part)))
@@ -144,12 +146,8 @@ class Mixture:
     def log_density(self, u: Tensor) -> Tensor:
         """Return the log density, or at an atom the log of its mass."""
         atoms = [part for part in self.parts if isinstance(part, Atom)]
-        first, *rest = (
-            part.log_weight + part.log_density(u, self.w)
-            for part in self.parts
-            if not isinstance(part, Atom)
-        )
-        density = log_sum(pt.stack([first, *rest])) if rest else first
+        slab = [part for part in self.parts if not isinstance(part, Atom)]
+        density = log_sum([part.log_weight + part.log_density(u, self.w) for part in slab])
         for atom in atoms:
             density = pt.switch(pt.eq(u, atom.log_theta), atom.log_weight, density)
         return density
@@ -178,19 +176,26 @@ class Mixture:
             *self.numbers,
             dist=lambda _, *numbers: self.given(numbers).draw(numbers[-1]),
             logp=lambda u, _, *numbers: self.given(numbers).log_density(u),
-            support_point=lambda rv, size, extra, *_: pt.full_like(rv, start(extra)),
+            support_point=lambda _, size, extra, *numbers: _sized(start(extra), size),
             class_name="LogTheta",
             **kwargs,
         )
 
 
-def log_sum(terms: Tensor) -> Tensor:
-    """Return the log of a sum of exponentials along the first axis.
+def _sized(value: Tensor, size: Any) -> Tensor:
+    return value if rv_size_is_none(size) else pt.full(size, value)
 
-    PyTensor's is stable only once rewritten, which happens after its gradient is taken.
+
+def log_sum(terms: Sequence[Tensor]) -> Tensor:
+    """Return the log of a sum of exponentials.
+
+    PyTensor's is stable only once rewritten, which may be after its gradient is taken. Rounding
+    the largest term keeps it out of the gradient.
     """
-    top = pt.floor(terms.max(axis=0))
-    return top + pt.log(pt.exp(terms - top).sum(axis=0))
+    if len(terms) == 1:
+        return terms[0]
+    top = pt.floor(reduce(pt.maximum, terms))
+    return top + pt.log(sum(pt.exp(term - top) for term in terms))
 
 
 def nuisance_variable(name: str, prior: Prior, start: Tensor, **kwargs: Any) -> Tensor:
@@ -211,7 +216,7 @@ def nuisance_variable(name: str, prior: Prior, start: Tensor, **kwargs: Any) -> 
         double(prior.upper),
         dist=draw,
         logp=log_density,
-        support_point=lambda rv, *_: pt.full_like(rv, start),
+        support_point=lambda _, size, *bounds: _sized(double(start), size),
         class_name="LogUniform" if logged else "Uniform",
         **kwargs,
     )

@@ -1,0 +1,177 @@
+"""Sampled beside exact, in Monte Carlo standard errors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import arviz as az
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from pm_shrinkage import _checks
+from pm_shrinkage._labels import Grid
+from pm_shrinkage.models import compat
+from pm_shrinkage.models.draws import Draws
+from pm_shrinkage.numerics import quiet
+from pm_shrinkage.posteriors import Posterior
+from pm_shrinkage.quantities import Quantity, QuantityLike
+
+# Thirty normal scores would pass 4.2 once in 1,000 checks. The margin is for the noise in the
+# effective sample sizes and the skew of the means.
+_Z_LIMIT = 5.0
+# The usual 1.01 is passed by chance in about one correct fit in a hundred of 2,000 draws.
+_R_HAT_LIMIT = 1.05
+# With fewer draws in a chain, neither R-hat nor an effective sample size means much.
+_FEWEST_DRAWS = 50
+# The relative accuracy of an exact value, below which no error is claimed to lie.
+_ROUNDING = 1e-10
+_LEVELS = {"5%": 0.05, "50%": 0.5, "95%": 0.95}
+# Normal scores over which the exact fourth moment is summed.
+_SCORES = np.linspace(-7, 7, 15)
+
+
+class _Row(NamedTuple):
+    statistic: str
+    exact: float
+    sampled: float
+    mcse: float
+
+
+@quiet
+def check(
+    idata: Any,
+    exact: Posterior,
+    quantities: Iterable[QuantityLike] | None = None,
+    rename: Mapping[str, QuantityLike] | None = None,
+) -> pd.DataFrame:
+    """Compare sampled draws with the exact posterior.
+
+    A row is ``ok`` if the two are within 5 Monte Carlo standard errors, the quantity's R-hat is
+    at most 1.05, and the sampler had no divergences. A correct model fails less than once in
+    1,000 checks. The mean is compared only if the variance exists, and the standard deviation only
+    if the fourth moment does, since otherwise they have no Monte Carlo error.
+
+    Parameters
+    ----------
+    idata : DataTree, InferenceData or Dataset
+        What `sample`, `pymc.sample` or ``Posterior.draw`` gives.
+    exact : Posterior
+        The exact posterior for the same test, prior and family.
+    quantities : list of quantities, optional
+        What to compare; by default those of ``exact.summary()``. Any that was not sampled, such
+        as a `Reliability`, is computed from those that were.
+    rename : mapping, optional
+        The quantity that each variable of a hand-written model stands for: ``{"lam": "rate"}``.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``quantity`` and ``statistic`` (mean, sd, 5%, 50%, 95%), and the columns
+        ``exact``, ``sampled``, ``mcse``, ``z``, ``r_hat`` and ``ok``. ``attrs["divergences"]``
+        counts the divergences.
+
+    Examples
+    --------
+    >>> test = pms.LifeTest.type2([1, 2, 3, 5], n=10)
+    >>> exact = pms.posterior(test, pms.priors.InverseGamma(2, 10))
+    >>> bool(pms.check(exact.draw(random_seed=1), exact)["ok"].all())
+    True
+    >>> other = pms.posterior(test, pms.priors.InverseGamma(1, 10))
+    >>> bool(pms.check(other.draw(random_seed=1), exact)["ok"].all())
+    False
+    """
+    _checks.instance("exact", exact, Posterior, "the result of pms.posterior")
+    if dims := Grid(exact.prior).dims:
+        raise ValueError(f"exact must have a prior of plain numbers, got the axes {list(dims)}.")
+    draws = Draws(idata, exact.family, rename, "posterior")
+    records = []
+    for quantity in exact.family.quantities(quantities):
+        values = draws[quantity]
+        if values.shape[1] < _FEWEST_DRAWS:
+            raise ValueError(
+                f"idata must have at least {_FEWEST_DRAWS} draws in each chain for a check to "
+                f"mean anything, got {values.shape[1]}."
+            )
+        r_hat = _r_hat(values)
+        rows = (*_moments(values, exact, quantity), *_quantiles(values, exact, quantity))
+        records += [{"quantity": quantity.name, **row._asdict(), "r_hat": r_hat} for row in rows]
+    table = pd.DataFrame(records).set_index(["quantity", "statistic"])
+    z = ((table["sampled"] - table["exact"]) / table["mcse"]).fillna(np.inf)
+    table.insert(3, "z", z.mask(table["sampled"] == table["exact"], 0.0))
+    stats = compat.group(idata, "sample_stats")
+    divergences = int(stats["diverging"].sum()) if stats and "diverging" in stats else 0
+    table["ok"] = (
+        table["z"].abs().le(_Z_LIMIT) & table["r_hat"].le(_R_HAT_LIMIT) & (not divergences)
+    )
+    table.attrs["divergences"] = divergences
+    return table
+
+
+def _r_hat(values: np.ndarray) -> float:
+    if values.min() == values.max():
+        return 1.0
+    # ArviZ wants two chains, so a lone one is cut in half.
+    chains = values if len(values) > 1 else values[:, : values.size // 2 * 2].reshape(2, -1)
+    return np.asarray(az.rhat(np.minimum(chains, 1e300))).item()
+
+
+def _ess(values: np.ndarray) -> float:
+    """Return how many independent draws would give the mean of these as precisely."""
+    if not 0 < (spread := values.std()) < np.inf:
+        return values.size
+    return np.asarray(az.ess(values / spread, method="mean")).item()
+
+
+def _moments(values: np.ndarray, exact: Posterior, quantity: Quantity) -> Iterator[_Row]:
+    """Compare the mean and standard deviation, where their Monte Carlo errors exist.
+
+    Each error is the larger of the exact posterior's and the draws' own. A skewed posterior needs
+    both: draws that miss its tail understate the error, and one far draw makes a large mean.
+    """
+    if not exact.has_moment(quantity, 2):
+        return
+    mean, sd = exact.mean(quantity), exact.sd(quantity)
+    if not np.isfinite(mean + sd):
+        return
+    floor = _ROUNDING * mean
+    unit = max(sd, floor, np.finfo(float).tiny)
+    scores = (values - mean) / unit
+    error = unit * max(1, scores.std()) / np.sqrt(_ess(scores))
+    yield _Row("mean", mean, values.mean(), max(error, floor))
+    if not exact.has_moment(quantity, 4):
+        return
+    squares = (scores - scores.mean()) ** 2
+    spread = np.sqrt(squares.mean())
+    variance = max(squares.var(), _kurtosis(exact, quantity, mean, unit) - 1)
+    # The error of a variance, over the sum of the two standard deviations, is that of their gap.
+    error = unit * np.sqrt(variance / _ess(squares)) / (1 + spread)
+    yield _Row("sd", sd, unit * spread, max(error, floor))
+
+
+def _kurtosis(exact: Posterior, quantity: Quantity, mean: float, sd: float) -> float:
+    """Return roughly the exact fourth moment in standard deviations."""
+    squares = ((exact.quantile(quantity, special.ndtr(_SCORES)).values - mean) / sd) ** 2
+    weights = special.softmax(-(_SCORES**2) / 2)
+    # If most of the variance lies beyond these quantiles, no run will ever see it.
+    return weights @ squares**2 if weights @ squares > 0.25 else 1 / special.ndtr(_SCORES[0])
+
+
+def _quantiles(values: np.ndarray, exact: Posterior, quantity: Quantity) -> Iterator[_Row]:
+    """Compare quantiles, with errors that hold for a skewed posterior and for one with atoms.
+
+    The exact CDF of a sample quantile is a beta variable. The error is set so that z reaches its
+    limit where that variable is as far into its tail as a normal one would be.
+    """
+    p = np.array(list(_LEVELS.values()))
+    sampled = np.quantile(values, p, method="inverted_cdf")
+    # The two differ where the quantile is an atom, and one of them may then be constant.
+    sizes = np.array([min(_ess(values <= cut), _ess(values < cut)) for cut in sampled])
+    tail = special.ndtr(-_Z_LIMIT)
+    lowest = special.betaincinv(p * sizes, (1 - p) * sizes + 1, tail)
+    highest = special.betainccinv(p * sizes + 1, (1 - p) * sizes, tail)
+    low, middle, high = exact.quantile(quantity, np.r_[lowest, p, highest]).values.reshape(3, -1)
+    reach = np.where(sampled < middle, middle - low, high - middle)
+    errors = np.fmax(reach / _Z_LIMIT, _ROUNDING * middle)
+    return map(_Row, _LEVELS, middle, sampled, errors)
