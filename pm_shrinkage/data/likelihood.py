@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from pm_shrinkage.data.condense import condense
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
@@ -23,6 +24,7 @@ from pm_shrinkage.numerics.special import (
 )
 
 _VALUES_PER_CALL = 2**20
+_CONDENSED_FROM = 200
 
 
 class Group(NamedTuple):
@@ -121,6 +123,19 @@ class Rows(NamedTuple):
         timed, survivors, intervals = (rows.greatest_lower() for rows in self[:3])
         return np.maximum(np.maximum(timed, survivors), intervals)
 
+    def condensed(self, v: float, w: float, *, timed: bool) -> Rows:
+        """Merge the many survivors, and perhaps failures, of one test, for powers up to v."""
+
+        def merged(rows: Group) -> Group:
+            if not rows.lower.shape == rows.counts.shape == (rows.lower.size,):
+                return rows
+            if rows.lower.size < _CONDENSED_FROM:
+                return rows
+            return group(*condense(rows.lower, rows.counts, 1 / (v * math.sqrt(max(w, 1)))))
+
+        failed = merged(self.timed) if timed else self.timed
+        return self._replace(timed=failed, survivors=merged(self.survivors))
+
     def since(self, origin: Array) -> Rows:
         """Count exponential lives from an origin that no failure precedes.
 
@@ -166,35 +181,45 @@ class Likelihood:
         )
         #: The likelihood falls like theta**-order as theta grows.
         self.order = life.w * rows.failures
+        # Times are summed as shares of the latest, which neither overflow nor depend on the unit.
+        self._top = np.maximum(rows.last - life.location, 1e-300)
+        self._log_top = np.log(self._top) + rows.log_unit
+        shares = self._log_shares(rows[:3])
         #: The log of the sum of lower**v. The likelihood falls like exp(-that sum / theta).
-        self.log_exposure = self._log_power_sum(rows[:3])
+        self.log_exposure = shares + life.v * self._log_top
         self._order = life.w * rows.timed.units
-        whole = life.w == 1 or self.conjugate
-        self._log_total = self.log_exposure if whole else self._log_power_sum(rows[:1])
+        self._shares = shares if life.w == 1 or self.conjugate else self._log_shares(rows[:1])
+        self._log_total = self._shares + life.v * self._log_top
         # Where the gamma part of the kernel peaks. Failures at time 0 alone give it no peak.
         self._peaked = (self._order > 0) & (self._log_total > -np.inf)
         self._peak = np.where(self._peaked, self._log_total - np.log(self._order), 0.0)
 
-    def _log_power_sum(self, groups: tuple[Group, ...]) -> Array:
-        v, location = self._given
-        top = np.maximum(self.rows.last - location, 1e-300)
-
+    def _log_shares(self, groups: tuple[Group, ...]) -> Array:
         def power(lower: Array, _: Array, v: Array, location: Array, top: Array) -> Array:
             ratio = np.maximum(lower - location, 0.0) / top
             return ratio if v.size == 1 and v.item() == 1 else np.exp(v * np.log(ratio))
 
-        total = sum(rows.total(power, v, location, top) for rows in groups)
-        return np.log(total) + v * np.log(top) + self._offset
+        return np.log(sum(rows.total(power, *self._given, self._top) for rows in groups))
+
+    @property
+    def unit_term(self) -> Array:
+        """The part of the constant that carries the unit of time. It is the same for every v."""
+        return -self.rows.timed.units * self._log_top
+
+    @property
+    def unitless_constant(self) -> Array:
+        """The rest of the constant."""
+        (v, location), timed = self._given, self.rows.timed
+        logs = timed.total(lambda t, _, at, top: np.log((t - at) / top), location, self._top)
+        ageing = np.where(self.w * v == 1, 0.0, (self.w * v - 1) * logs)
+        scaling = timed.units * (np.log(v) - special.gammaln(self.w))
+        peak = np.where(self._peaked, self._shares - np.log(self._order) + 1, -v * self._log_top)
+        return ageing + scaling - self._order * peak
 
     @property
     def constant(self) -> Array:
         """What the log likelihood has besides the kernel."""
-        (v, location), timed = self._given, self.rows.timed
-        log_times = timed.total(lambda t, _, at: _log_age(t, at), location)
-        log_times = log_times + timed.units * self.rows.log_unit
-        ageing = np.where(self.w * v == 1, 0.0, (self.w * v - 1) * log_times)
-        scaling = timed.units * (np.log(v) - special.gammaln(self.w))
-        return ageing + scaling - self._order * (self._peak + self._peaked)
+        return self.unit_term + self.unitless_constant
 
     @property
     def start(self) -> Array:

@@ -29,7 +29,7 @@ def _rule(values: np.ndarray, half: Array) -> tuple[Array, Array]:
 def integrate(
     f: Callable[[Array], Sequence[Array]],
     edges: np.ndarray,
-    tolerance: float,
+    tolerance: Array,
     cells: int = 1,
     judged: int | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -44,6 +44,9 @@ def integrate(
         flat = nodes.reshape(-1, *nodes.shape[2:])
         entries = []
         for output in f(flat):
+            if np.ndim(output) == 0 and output == 0:
+                entries += [0 * half] * 3
+                continue
             values = unflatten(output, flat)
             entries += [*_rule(values, half), contract(WEIGHTS, np.abs(values)) * half]
         return np.where(half > 0, stack(entries), 0.0)
@@ -57,7 +60,9 @@ def integrate(
     return totals[::3], totals[1::3]
 
 
-def log_integrate(log_f: Function, edges: np.ndarray, cells: int = 1) -> tuple[Array, np.ndarray]:
+def log_integrate(
+    log_f: Function, edges: np.ndarray, cells: int = 1, tolerance: Array = 1e-11
+) -> tuple[Array, np.ndarray]:
     """Return the log of the integral of exp(log_f) across `edges`, and the edges it needed."""
 
     def measure(nodes: Array, half: Array) -> np.ndarray:
@@ -72,13 +77,13 @@ def log_integrate(log_f: Function, edges: np.ndarray, cells: int = 1) -> tuple[A
     def judge(kept: np.ndarray) -> tuple[Array, Array]:
         top, value, error = rescaled(kept)
         # A large logarithm has only so many digits after the point.
-        allowed = (1e-11 + 4e-16 * np.abs(top)) * value.sum(axis=0)
+        allowed = (tolerance + 4e-16 * np.abs(top)) * value.sum(axis=0)
         return error / allowed, error / value
 
     lower, upper, kept = refine(measure, judge, edges, cells)
     top, value, error = rescaled(kept)
     total = value.sum(axis=0)
-    if np.any(error.sum(axis=0) > (1e-6 + 1e-13 * np.abs(top)) * total):
+    if np.any(error.sum(axis=0) > (1e-6 + 250 * tolerance + 1e-13 * np.abs(top)) * total):
         _checks.warn("An integral did not settle: the result may have fewer than 6 good digits.")
     used = np.sort(np.concatenate([lower, upper.max(axis=0, keepdims=True)]), axis=0)
     return np.where(np.isinf(top), top, top + np.log(total)), used

@@ -6,12 +6,32 @@ import numpy as np
 
 from pm_shrinkage.data.likelihood import Likelihood
 from pm_shrinkage.numerics import Array, Function
-from pm_shrinkage.numerics.quadrature import log_tail_integral, peak_edges
+from pm_shrinkage.numerics.quadrature import log_integrate, log_tail_integral, peak_edges
 from pm_shrinkage.numerics.table import Cumulative
 from pm_shrinkage.priors.kernels import GammaKernel, Kernel, Part, Point
 
 #: Below this, a tail chance read from a table has fewer than nine good digits.
 FAR = 1e-4
+
+
+def rounding(log_size: Array) -> Array:
+    """Return the relative error of a number that was computed as this logarithm."""
+    return np.where(np.isfinite(log_size), 1e-15 * np.abs(log_size), 0.0)
+
+
+def log_noisy_mean(
+    log_f: Function, log_density: Function, noise: Array, edges: np.ndarray, cells: int = 1
+) -> Array:
+    """Return the log of the integral of exp(log_f), which has a noisy density as a factor.
+
+    The noise cancels when the density is integrated at the same nodes and divided out.
+    """
+    value, used = log_integrate(log_f, edges, cells, 1e-11 + noise)
+    if np.all(noise < 1e-11):
+        return value
+    log_mass = log_integrate(log_density, used, cells, np.inf)[0]
+    # Further from 1 than the noise explains, the nodes have only missed some of the density.
+    return value - np.where(np.abs(log_mass) < 4 * noise, log_mass, 0.0)
 
 
 class Numeric(Kernel):
@@ -21,9 +41,8 @@ class Numeric(Kernel):
         self.alpha, self.log_beta, self._log_f = like.alpha, like.log_beta, log_f
         edges, self._centre, self._width = peak_edges(log_f, start, like.width)
         top = log_f(self._centre)
-        self._cumulative = Cumulative(
-            lambda u: np.exp(log_f(u) - top), edges, 1e-11 + 4e-16 * np.abs(top)
-        )
+        self._noise = rounding(top)
+        self._cumulative = Cumulative(lambda u: np.exp(log_f(u) - top), edges, 1e-11 + self._noise)
         #: The log of the constant.
         self.log_mass = top + np.log(self._cumulative.total)
 
@@ -37,6 +56,9 @@ class Numeric(Kernel):
 
     def log_density(self, u: Array) -> Array:
         return self._log_f(u) - self.log_mass
+
+    def _log_integral(self, log_f: Function, edges: np.ndarray) -> Array:
+        return log_noisy_mean(log_f, self.log_density, self._noise, edges)
 
     def tails(self, u: Array) -> tuple[Array, Array]:
         below, above = self._cumulative.split(u)

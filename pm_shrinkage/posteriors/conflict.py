@@ -8,96 +8,122 @@ from pm_shrinkage import _checks
 from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage.data.life_test import LifeTest, with_evident_plan
 from pm_shrinkage.data.likelihood import Likelihood, Rows
-from pm_shrinkage.data.simulation import at_risk, draw_hazards, observe
+from pm_shrinkage.data.simulation import draw_hazards, observe
 from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.special import log_tails
 from pm_shrinkage.plans import Plan, TypeII, WithReplacement
-from pm_shrinkage.posteriors.distribution import Distribution, weighted_sum
+from pm_shrinkage.posteriors.distribution import weighted_sum
+from pm_shrinkage.posteriors.nuisance import distribution
 from pm_shrinkage.priors.base import Prior, draw_log_theta
+from pm_shrinkage.priors.combined import without_guess
 from pm_shrinkage.priors.kernels import Part
 from pm_shrinkage.quantities import LOCATION
 
 _DRAWS, _DRAWS_PER_BLOCK = 20_000, 1000
-# With more units than this, simulation is slow and the approximation is close.
-_MOST_UNITS = 1000
+# With more order statistics than this, simulation is slow and the approximation is close. Each
+# costs a gamma quantile unless w = 1.
+_MOST_EXPONENTIAL, _MOST_GAMMA = 1000, 100
 
 
 def conflict(
-    test: LifeTest, prior: Prior, family: Family, posterior: Distribution, rng: np.random.Generator
+    test: LifeTest, prior: Prior, family: Family, log_evidence: Array, rng: np.random.Generator
 ) -> Array:
     """Return twice the smaller prior predictive tail of what the data say about theta."""
-    rows = Rows.of(test)
-    if not rows.timed.units and not Likelihood(rows, family.unit).has_peak:
+    rows, life = Rows.of(test), family.unit
+    likelihood = Likelihood(rows, life)
+    if not rows.timed.units and not likelihood.has_peak:
         # All survived, or all had failed at the first look: no outcome is more extreme.
-        return np.minimum(2 * np.exp(posterior.log_evidence), 1)
-    plan = with_evident_plan(test).plan
-    if plan is None:
+        return np.minimum(2 * np.exp(log_evidence), 1)
+    plan = test.plan or with_evident_plan(test).plan
+    if test.plan is None and not isinstance(plan, TypeII):
+        plan = None
         _checks.warn(
             f"The data state no plan, so conflict assumes {TypeII(test.n, test.failures)!r}."
         )
+    on_time = plan is not None and plan.stop is not None and test.failures != plan.r
     if family.nuisance == LOCATION:
-        tails = _beyond_first_failure(rows, prior.parts(family.unit), family.unit)
+        tails = _beyond_first_failure(rows, prior.parts(life), life, on_time)
     elif family.nuisance:
-        tails = [
-            posterior.average(lambda _, life, side=side: _gamma_tail(rows, prior, life, side))  # type: ignore[misc]
-            for side in (0, 1)
-        ]
-    elif isinstance(plan, WithReplacement) and plan.r is None:
-        parts, total = prior.parts(family.unit), np.log(plan.n * plan.stop)
-        orders = test.failures, test.failures + 1
-        tails = [_tail(parts, order, total, side) for side, order in enumerate(orders)]
-    elif plan and _worth_simulating(plan, Likelihood(rows, family.unit)):
-        tails = _simulated(rows, plan, prior.parts(family.unit), family.unit, rng)
+        tails = _over_shapes(rows, prior, family, on_time)
+    elif plan and _worth_simulating(plan, likelihood):
+        tails = _simulated(likelihood, plan, prior.parts(life), rng)
     else:
-        tails = [_gamma_tail(rows, prior, family.unit, side) for side in (0, 1)]
+        likelihood = Likelihood(rows.condensed(life.v, life.w, timed=False), life)
+        tails = [_gamma_tail(likelihood, prior, on_time, side) for side in (0, 1)]
     return np.minimum(2 * np.exp(np.minimum(*tails)), 1)
 
 
 def _worth_simulating(plan: Plan, likelihood: Likelihood) -> bool:
-    if plan.stop is None and likelihood.conjugate:
-        return False
-    return isinstance(plan, WithReplacement) or len(at_risk(plan)) <= _MOST_UNITS
+    known_law = isinstance(plan, WithReplacement) or (plan.stop is None and likelihood.conjugate)
+    most = _MOST_EXPONENTIAL if likelihood.w == 1 else _MOST_GAMMA
+    return bool(likelihood.has_peak and not known_law and (plan.r or plan.n) <= most)
 
 
-def _tail(parts: list[Part], order: Array, log_total: Array, side: int) -> Array:
-    """Return the log chance that theta Gamma(order) is below (0) or above (1) the total."""
-    return weighted_sum(
-        parts,
-        Lifetime(1, 1),
-        lambda kernel, _: kernel.log_mean(lambda u: log_tails(order, log_total - u)[side]),
-    )
+def _tail(
+    parts: list[Part], peak: Array, order: Array, power: Array, on_time: bool, side: int
+) -> Array:
+    """Return the log chance of an MLE of log theta at most (0) or at least (1) `peak`.
+
+    order * (MLE / theta)**power is taken to be Gamma(order). In a test that stopped on time, the
+    same tails are a Poisson count's, and the second needs one more failure to include the count.
+    """
+
+    def log_chance(u: Array) -> Array:
+        return log_tails(order + side * on_time, np.log(order) + power * (peak - u))[side]
+
+    return weighted_sum(parts, Lifetime(1, 1), lambda kernel, _: kernel.log_mean(log_chance))
 
 
-def _gamma_tail(rows: Rows, prior: Prior, life: Lifetime, side: int) -> Array:
+def _gamma_tail(likelihood: Likelihood, prior: Prior, on_time: bool, side: int) -> Array:
     """Treat the MLE as a gamma statistic with the observed information: exact if conjugate."""
-    likelihood = Likelihood(rows, life)
     if not np.all(likelihood.has_peak):
         return np.log(side)
     peak = likelihood.peak()
-    order = likelihood.information(peak)
-    return _tail(prior.parts(life), order, peak + np.log(order), side)
+    information = likelihood.information(peak)
+    # Under heavy censoring the data are a count of failures, whose mean falls like theta**-w.
+    order = information if likelihood.conjugate or likelihood.w == 1 else likelihood.rows.failures
+    power = np.sqrt(information / order)
+    return _tail(prior.parts(likelihood.life), peak, order, power, on_time, side)
 
 
-def _beyond_first_failure(rows: Rows, parts: list[Part], life: Lifetime) -> list[Array]:
+def _over_shapes(rows: Rows, prior: Prior, family: Family, on_time: bool) -> list[Array]:
+    """Average the tails over the shapes that the data support.
+
+    The guess has no say in that, or it could bend the shape to hide its own conflict.
+    """
+    rows = rows.condensed(np.max(prior.upper), 1.0, timed=True)
+    shapes = distribution(rows, without_guess(prior), family)
+
+    def tail(side: int) -> Array:
+        return shapes.average(
+            lambda _, life: _gamma_tail(Likelihood(rows, life), prior, on_time, side)
+        )
+
+    return [tail(0), tail(1)]
+
+
+def _beyond_first_failure(
+    rows: Rows, parts: list[Part], life: Lifetime, on_time: bool
+) -> list[Array]:
     """Use the time on test after the first failure, whose law is free of the location."""
     likelihood = Likelihood(rows.since(rows.first), life)
-    if rows.failures < 2 or not likelihood.has_peak:
+    order = rows.failures - 1
+    if not order or not likelihood.has_peak:
         raise UndefinedError(
             "conflict needs two failures at different times when the location is unknown. "
             "Compare log_evidence between priors instead."
         )
-    order = rows.failures - 1
-    log_total = likelihood.peak() + np.log(rows.failures)
-    return [_tail(parts, order, log_total, side) for side in (0, 1)]
+    peak = likelihood.peak() + np.log(rows.failures / order)
+    return [_tail(parts, peak, order, 1.0, on_time, side) for side in (0, 1)]
 
 
 def _simulated(
-    rows: Rows, plan: Plan, parts: list[Part], life: Lifetime, rng: np.random.Generator
+    likelihood: Likelihood, plan: Plan, parts: list[Part], rng: np.random.Generator
 ) -> list[Array]:
     """Count the replicates whose MLE lies on each side of the data's."""
-    peak = Likelihood(rows, life).peak()
+    peak, life = likelihood.peak(), likelihood.life
     shape = (-1,) + (1,) * np.ndim(draw_log_theta(parts, 0.5, 0.5))
     below = above = 1
     for _ in range(_DRAWS // _DRAWS_PER_BLOCK):

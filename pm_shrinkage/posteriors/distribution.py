@@ -19,12 +19,30 @@ from pm_shrinkage.quantities import Quantity, Reliability
 Term = Callable[[Kernel, Lifetime], Array]
 # Where something does not exist, and why.
 Flaw = tuple[Array, str]
+#: A condition that holds by less than this stands on its boundary, where it fails.
+ROUNDING = 1e-14
 
 
 def weighted_sum(parts: list[Part], life: Lifetime, term: Term) -> Array:
     """Return the log of the weighted sum of exp(term) over the parts."""
     terms = [log_weight + term(kernel, life) for log_weight, kernel in parts]
     return terms[0] if len(terms) == 1 else log_sum(stack(terms))
+
+
+def log_total(parts: list[Part]) -> Array:
+    """Return the log of the sum of the weights."""
+    return log_sum(stack([part.log_weight for part in parts])) if parts[1:] else parts[0].log_weight
+
+
+def normalised(parts: list[Part]) -> list[Part]:
+    """Scale the weights to sum to 1."""
+    if len(parts) == 1:
+        return [Part(0.0, parts[0].kernel)]
+    # Take the greatest off first, since a large logarithm has few digits after the point.
+    top = stack([part.log_weight for part in parts]).max(axis=0)
+    parts = [Part(log_weight - top, kernel) for log_weight, kernel in parts]
+    total = log_total(parts)
+    return [Part(log_weight - total, kernel) for log_weight, kernel in parts]
 
 
 def improprieties(prior: list[Part], likelihood: Likelihood) -> list[Flaw]:
@@ -42,15 +60,20 @@ def improprieties(prior: list[Part], likelihood: Likelihood) -> list[Flaw]:
     ]
 
 
+def overshoot(quantity: Quantity, life: Lifetime, log_value: Array) -> Array:
+    """Return by how much the log of a quantity exceeds a value, beyond rounding."""
+    point = quantity.log_value(life)
+    # A value that has been through exp and log must still count as the point itself.
+    slack = 0.0 if quantity.free else 1e-13 * (1 + np.abs(point))
+    return np.where(point == -np.inf, -np.inf, point - log_value - slack)
+
+
 def conditional_tails(
     kernel: Kernel, life: Lifetime, quantity: Quantity, log_value: Array, far: bool
 ) -> tuple[Array, Array]:
     """Return the chances that the quantity is at most a value, and above it."""
     if quantity.free or isinstance(kernel, Point):
-        # A value that has been through exp and log must still count as the point itself.
-        point = quantity.log_value(life.at(kernel.centre))
-        reached = point <= log_value + (not quantity.free) * 1e-13 * (1 + np.abs(point))
-        reached = reached | (point == -np.inf)
+        reached = overshoot(quantity, life.at(kernel.centre), log_value) <= 0
         return reached * 1.0, 1.0 - reached
     u = quantity.solve(log_value, life)
     below, above = kernel.far_tails(u) if far else kernel.tails(u)
@@ -82,7 +105,7 @@ def _conditional_moment(kernel: Kernel, life: Lifetime, quantity: Quantity, orde
     power = quantity.power(life)
     shifted = quantity.shifts and np.any(life.location)
     if power is None or (shifted and np.any(order != 1)):
-        return kernel.log_mean(log_power)
+        return kernel.log_mean(log_power, steep=power is None and life.w != 1)
     moment = np.where(order == 0, 0.0, order * power.log_c + kernel.log_moment(order * power.s))
     return np.logaddexp(moment, np.log(life.location)) if shifted else moment
 
@@ -101,7 +124,10 @@ class Distribution:
         raise NotImplementedError
 
     def least(self, term: Term) -> Array:
-        """Return the least value of a term over the parts and the second parameter."""
+        """Return the least value, over the parts and the second parameter, of a margin.
+
+        The term may use only `alpha` and `log_beta` of its kernel. The sign of the result is exact.
+        """
         raise NotImplementedError
 
     def log_weights(self) -> list[Array]:
@@ -132,23 +158,23 @@ class Distribution:
         """Return the log of the mean of a positive function of the quantity."""
         if quantity.free:
             return self.average(lambda _, life: log_g(life), quantity)
+        steep = quantity.power(self.life) is None
         return self.average(
-            lambda kernel, life: kernel.log_mean(lambda u: log_g(life.at(u))), quantity
+            lambda kernel, life: kernel.log_mean(lambda u: log_g(life.at(u)), steep), quantity
         )
 
     def has_moment(self, quantity: Quantity, order: float) -> Array:
         """Mark where the mean of the quantity to this power is finite."""
 
-        def finite(kernel: Kernel, life: Lifetime) -> Array:
+        def margin(kernel: Kernel, life: Lifetime) -> Array:
             (log_c, small), large = quantity.limits(life)
-            converges = order * large < kernel.alpha * (1 - 1e-14)
-            if order > 0:
-                return converges
-            if quantity.ceiling < np.inf:
-                return np.isfinite(small) | (np.log(-order) + log_c < kernel.log_beta)
-            return converges & (log_c > -np.inf)
+            if order < 0 and quantity.ceiling < np.inf:
+                room = kernel.log_beta - log_c - np.log(-order) - ROUNDING
+                return np.where(np.isfinite(small), np.inf, room)
+            room = kernel.alpha * (1 - ROUNDING) - order * large
+            return np.where((order < 0) & (log_c == -np.inf), -np.inf, room)
 
-        return self.least(finite) > 0
+        return self.least(margin) > 0
 
     def log_moment(self, quantity: Quantity, order: float) -> Array:
         """Return the log of the mean of the quantity to this power."""
@@ -202,7 +228,7 @@ class Distribution:
         return np.where(least > 0, inner, np.where(below < above, *self.support(quantity)))
 
     def atoms(self, quantity: Quantity) -> Sequence[Array]:
-        """Return values on which the quantity may have a point mass."""
+        """Return values at which the quantity may have a point mass, or its density a jump."""
         points = [kernel for _, kernel in self.parts if isinstance(kernel, Point)]
         return [quantity.value(self.life.at(point.log_theta)) for point in points]
 
@@ -211,15 +237,13 @@ class Single(Distribution):
     """The posterior in a family whose only unknown is theta."""
 
     def __init__(self, rows: Rows, prior: Prior, life: Lifetime) -> None:
+        if life.w != 1:
+            rows = rows.condensed(life.v, life.w, timed=False)
         self.life, self._likelihood = life, Likelihood(rows, life)
         before = prior.parts(life)
         self.flaws = improprieties(before, self._likelihood)
         parts = [update(part, self._likelihood) for part in before]
-        self._log_mass = weighted_sum(parts, life, lambda *_: 0.0)
-        if len(parts) == 1:
-            self.parts = [Part(0.0, parts[0].kernel)]
-        else:
-            self.parts = [Part(log_weight - self._log_mass, kernel) for log_weight, kernel in parts]
+        self._log_mass, self.parts = log_total(parts), normalised(parts)
 
     @property
     def log_evidence(self) -> Array:  # type: ignore[override]

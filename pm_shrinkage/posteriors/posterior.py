@@ -53,7 +53,8 @@ def credible_interval(law: Distribution, quantity: Quantity, prob: Array, kind: 
         return law.quantile(quantity, rest, prob), law.support(quantity)[1]
     if kind == "upper":
         return law.support(quantity)[0], law.quantile(quantity, prob, rest)
-    typical = quantity.log_value(law.life.at(law.parts[-1].kernel.centre + law.parts[-1][0]))
+    log_weight, kernel = law.parts[-1]
+    typical = quantity.log_value(law.life.at(kernel.centre)) + log_weight
     first = lead([True, False], max(np.ndim(typical), np.ndim(prob)))
     tail = rest / 2
     return law.quantile(quantity, np.where(first, tail, 1 - tail), np.where(first, 1 - tail, tail))
@@ -103,6 +104,10 @@ class Posterior:
 
     def __repr__(self) -> str:
         return f"Posterior({self.test!r}, {self.prior!r}, {self.family!r})"
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        # The tables hold closures, and are quick to build again.
+        return type(self), (self.test, self.prior, self.family)
 
     def _bind(self, quantity: QuantityLike, *others: Any) -> tuple[Grid, Any]:
         arguments = self.family.quantity(quantity), *others
@@ -197,7 +202,8 @@ class Posterior:
         Examples
         --------
         >>> test = pms.LifeTest.from_totals(2, 1909, stopped_at="time")
-        >>> round(1 - pms.posterior(test, pms.priors.InverseGamma(2, 1400)).cdf("mean_life", 600), 3)
+        >>> exact = pms.posterior(test, pms.priors.InverseGamma(2, 1400))
+        >>> round(1 - exact.cdf("mean_life", 600), 3)
         0.8
         """
         if isinstance(value, float) and np.isinf(value):
@@ -219,12 +225,13 @@ class Posterior:
         Examples
         --------
         >>> test = pms.LifeTest.from_totals(2, 1909, stopped_at="time")
-        >>> pms.posterior(test, pms.priors.InverseGamma(2, 1400)).interval("mean_life", kind="lower")
+        >>> exact = pms.posterior(test, pms.priors.InverseGamma(2, 1400))
+        >>> exact.interval("mean_life", kind="lower")
         Interval(lower=495.30..., upper=inf)
         """
         _checks.choice("kind", kind, INTERVAL_KINDS)
         grid, bound = self._bind(quantity, _checks.number("prob", prob, above=0, below=1))
-        ends = credible_interval(self._law, *bound, kind)
+        ends = credible_interval(self._law, bound[0], bound[1], kind)
         return labelled_interval(grid, map(_checked, ends))
 
     def estimate(self, quantity: QuantityLike, loss: Loss = SQUARED) -> Number:
@@ -234,7 +241,7 @@ class Posterior:
         --------
         >>> exact = pms.posterior(pms.load_dataset("tubes"), pms.priors.InverseGamma(8.5, 32))
         >>> round(exact.estimate(pms.Reliability(250), pms.losses.Linex(100)), 4)
-        0.9685
+        0.9683
         """
 
         def rule(quantity: Quantity, loss: Loss) -> Array:
@@ -315,17 +322,17 @@ class Posterior:
         A value near 0 says that the data contradict the prior. It is exact where the plan gives
         the total time on test or the failure count a known law, and when nothing failed.
         Other plans are simulated 20,000 times from `random_seed`, which resolves 1e-4. The manual
-        describes the approximation used for very large tests and for a second parameter.
+        describes the approximation for large tests, field data and a second parameter.
 
         Examples
         --------
         >>> prior = pms.priors.median_matched(pms.Guess(200_000), strength=10)
         >>> round(pms.posterior(pms.load_dataset("tubes"), prior).conflict(), 4)
-        0.0001
+        0.0003
         """
         self._require_proper("conflict")
         rng = _checks.seed(random_seed)
-        tail = conflict(self.test, self._prior, self.family, self._law, rng)
+        tail = conflict(self.test, self._prior, self.family, self._law.log_evidence, rng)
         return self._grid.wrap(_checked(tail))
 
 

@@ -13,7 +13,7 @@ from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.roots import find_root
 from pm_shrinkage.numerics.special import log1mexp, log_abs_expm1
-from pm_shrinkage.posteriors.distribution import Distribution, Flaw
+from pm_shrinkage.posteriors.distribution import ROUNDING, Distribution, Flaw
 from pm_shrinkage.priors.kernels import Kernel
 from pm_shrinkage.quantities import Quantity
 
@@ -40,15 +40,15 @@ def bayes_rule(posterior: Distribution, quantity: Quantity, loss: Loss) -> tuple
 def _linex(posterior: Distribution, quantity: Quantity, a: Array) -> tuple[Array, Array]:
     """Return -log E[exp(-a Q)] / a."""
 
-    def finite(kernel: Kernel, life: Lifetime) -> Array:
+    def margin(kernel: Kernel, life: Lifetime) -> Array:
         (log_c, small), large = quantity.limits(life)
-        tamed = (small >= 0) | (np.log(np.abs(a)) + log_c < kernel.log_beta)
-        return (a > 0) | (np.less_equal(large, 0) & tamed)
+        room = np.where(small < 0, kernel.log_beta - log_c - np.log(np.abs(a)) - ROUNDING, np.inf)
+        return np.where(a > 0, np.inf, np.where(large > 0, -np.inf, room))
 
-    exists = posterior.has_moment(quantity, 1) & (posterior.least(finite) > 0)
+    exists = posterior.has_moment(quantity, 1) & (posterior.least(margin) > 0)
     if not np.any(exists):
         return np.nan, exists
-    a = np.where(exists, a, np.abs(a)) if not np.all(exists) else a
+    a = np.where(exists, a, np.abs(a))
     gamma, power = posterior.lone_gamma, quantity.power(posterior.life)
     if gamma and power and np.all(power.s == -1):
         return gamma.alpha * np.log1p(a * np.exp(power.log_c - gamma.log_beta)) / a, exists

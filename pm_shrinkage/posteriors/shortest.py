@@ -11,7 +11,7 @@ from pm_shrinkage.posteriors.distribution import Distribution
 from pm_shrinkage.quantities import Quantity
 
 # Logits of the share of the leftover probability that lies below the interval.
-_SPLITS = np.arange(-6.0, 6.1, 0.75)
+_SPLITS = np.arange(-6.0, 6.1, 1.0)
 _STEP = 2e-3
 _STENCIL, _SLOPE = np.array([-2, -1, 1, 2]) * _STEP, np.array([1, -8, 8, -1]) / (12 * _STEP)
 
@@ -45,20 +45,25 @@ def shortest_interval(posterior: Distribution, quantity: Quantity, prob: Array) 
     start = _SPLITS[np.argmin(coarse[1] - coarse[0], axis=0)]
     # A second parameter has a finite density at its bounds, so nothing hides close to them.
     reach = 15.0 if quantity.free else 100.0
-    best = find_root(imbalance, start, 0.75, lowest=-reach, highest=reach, tolerance=1e-10)
+    # Nor does anything hide beyond a point mass that stands on a limit.
+    least, greatest = posterior.support(quantity)
+    lowest = np.where(coarse[0, 0] <= least, _SPLITS[0], -reach)
+    highest = np.where(coarse[1, -1] >= greatest, _SPLITS[-1], reach)
+    best = find_root(imbalance, start, 1.0, lowest=lowest, highest=highest, tolerance=1e-10)
     lefts = [0.0, rest]
     for atom in posterior.atoms(quantity):
-        lefts.append(posterior.cdf(quantity, atom * (1 - 1e-11)))
-        lefts.append(posterior.cdf(quantity, atom) - prob)
-    # Step just inside a point mass, so that rounding cannot put the end beside it.
-    nudges = [0, 0] + [1e-10, -1e-10] * (len(lefts) // 2 - 1)
-    left = np.clip(stack([*map(np.add, lefts, nudges), median])[:-1], 0, rest)
+        # Step just inside a point mass, so that rounding cannot put the end beside it.
+        starting = posterior.cdf(quantity, atom * (1 - 1e-11)) + 1e-10
+        ending = posterior.cdf(quantity, atom) - prob - 1e-10
+        inside = (atom > least) & (atom < greatest)
+        lefts += [np.where(inside, starting, 0.0), np.where(inside, ending, 0.0)]
+    left = np.clip(stack([*lefts, median])[:-1], 0, rest)
     balanced = posterior.quantile(quantity, *split(best))
     ends = np.concatenate(
         [balanced[:, None], posterior.quantile(quantity, *chances(left, rest - left)), coarse], 1
     )
     widths = np.nan_to_num(ends[1] - ends[0], nan=np.inf, posinf=np.inf)
     # Where the density only falls, the search runs off to the limit, which is then the answer.
-    widths[0] *= np.where(np.abs(best) < reach, 1 - 1e-13, 1 + 1e-9)
+    widths[0] *= np.where((best > lowest) & (best < highest), 1 - 1e-13, 1 + 1e-9)
     choice = np.argmin(widths, axis=0)
     return np.stack([take(end, choice) for end in ends])

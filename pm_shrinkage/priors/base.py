@@ -114,7 +114,8 @@ def mixture_quantile(parts: list[Part], below: Array, above: Array, far: bool = 
 
 def draw_log_theta(parts: list[Part], which: Array, chance: Array) -> Array:
     """Turn two uniform numbers into a draw from a mixture."""
-    draw, passed = np.nan, 0.0
+    draw: Array = np.nan
+    passed = 0.0
     for log_weight, kernel in parts:
         draw = np.where(which >= passed, kernel.quantile(chance, 1 - chance), draw)
         passed = passed + np.exp(log_weight)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import Grid, Number, show
+from pm_shrinkage._labels import Grid, Number, members, show
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.priors.base import Prior, as_prior, is_proper, mixture_quantile
+from pm_shrinkage.priors.direct import Jeffreys
 from pm_shrinkage.priors.kernels import Part, Point
 from pm_shrinkage.priors.matched import as_theta_guess
 from pm_shrinkage.quantities import LOCATION, RATE, SCALE, SHAPE, THETA, Guess, Quantity
@@ -139,6 +141,18 @@ class Joint(Prior):
         return f"with_{self.covers.name}({self.prior!r}, {bounds})"
 
 
+def spikes(prior: Prior) -> list[Guess]:
+    """Return the guesses on which a prior puts a point mass."""
+    return [member.guess for member in members(prior) if isinstance(member, SpikeAndSlab)]
+
+
+def without_guess(joint: Prior) -> Prior:
+    """Return a bound prior on two parameters with Jeffreys' prior in place of that on theta."""
+    vague = copy.copy(joint)
+    vague._set(prior=Jeffreys())
+    return vague
+
+
 def spike_and_slab(guess: Guess, slab: Prior, weight: Number) -> Prior:
     """Return Lemmer's prior: probability `weight` that the guess is exactly right.
 
@@ -156,12 +170,11 @@ def spike_and_slab(guess: Guess, slab: Prior, weight: Number) -> Prior:
     >>> guess = pms.Guess(500)
     >>> prior = pms.priors.spike_and_slab(guess, pms.priors.median_matched(guess, 2), 0.5)
     >>> round(pms.posterior(pms.LifeTest.complete([400, 800]), prior).weights["spike"], 3)
-    0.591
+    0.598
     """
-    if isinstance(as_prior(slab, name="slab"), Joint):
-        assert isinstance(slab, Joint)
+    if isinstance(slab, Joint):
         return replace(slab, prior=SpikeAndSlab(guess, slab.prior, weight))
-    return SpikeAndSlab(guess, slab, weight)
+    return SpikeAndSlab(guess, as_prior(slab, name="slab"), weight)
 
 
 def robust(prior: Prior, weight: Number = 0.2) -> Prior:
@@ -229,6 +242,6 @@ def with_shape(prior: Prior, *, lower: Number, upper: Number) -> Prior:
     >>> prior = pms.priors.with_shape(matched, lower=0.3, upper=5)
     >>> exact = pms.posterior(pms.load_dataset("fans"), prior, pms.families.Weibull())
     >>> round(exact.mean("shape"), 2)
-    1.06
+    1.07
     """
     return Joint(prior, lower, upper, SHAPE)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pm_shrinkage.numerics import Array, Function
-from pm_shrinkage.numerics.quadrature import log_peak_integral
+from pm_shrinkage.numerics import Array, Function, lead, take
+from pm_shrinkage.numerics.quadrature import log_integrate, peak_edges
 from pm_shrinkage.numerics.roots import invert
 from pm_shrinkage.numerics.special import (
     log_gamma_density,
@@ -19,6 +19,22 @@ from pm_shrinkage.numerics.special import (
     log_tails,
     log_z_hazard,
 )
+
+# Distances from a peak, in its widths, at which to look for another.
+_SEARCH = np.sinh(np.linspace(-12, 12, 161))
+
+
+def _rival_edges(log_f: Function, centre: Array, width: Array) -> list[np.ndarray]:
+    """Return edges around the highest peak besides the one at `centre`, if there is one."""
+    points = centre + width * lead(_SEARCH, np.ndim(centre))
+    values = log_f(points)
+    peaks = (values[1:-1] > values[:-2]) & (values[1:-1] > values[2:])
+    peaks &= lead(np.abs(_SEARCH[1:-1]) > 5, np.ndim(centre))
+    if not peaks.any():
+        return []
+    best = np.where(peaks, values[1:-1], -np.inf).argmax(axis=0)
+    start = np.where(peaks.any(axis=0), take(points[1:], best), centre)
+    return [peak_edges(log_f, start, width)[0]]
 
 
 class Kernel:
@@ -55,9 +71,22 @@ class Kernel:
         """Return the log density of u, without a constant if it is improper."""
         raise NotImplementedError
 
-    def log_mean(self, log_g: Function) -> Array:
-        """Return the log of the mean of a positive function of u, which must be finite."""
-        return log_peak_integral(lambda u: self.log_density(u) + log_g(u), self.centre, self.width)
+    def _log_integral(self, log_f: Function, edges: np.ndarray) -> Array:
+        return log_integrate(log_f, edges)[0]
+
+    def log_mean(self, log_g: Function, steep: bool = False) -> Array:
+        """Return the log of the mean of a positive function of u, which must be finite.
+
+        A `steep` function may raise a second peak far out in a tail.
+        """
+
+        def log_f(u: Array) -> Array:
+            return self.log_density(u) + log_g(u)
+
+        edges, centre, width = peak_edges(log_f, self.centre, self.width)
+        if steep and (others := _rival_edges(log_f, centre, width)):
+            edges = np.sort(np.concatenate([edges, *others]), axis=0)
+        return self._log_integral(log_f, edges)
 
     def log_moment(self, s: Array) -> Array:
         """Return the log of the mean of theta**s, for s below alpha."""
@@ -175,7 +204,7 @@ class Point(Kernel):
     def centre(self) -> Array:
         return self.log_theta
 
-    def log_mean(self, log_g: Function) -> Array:
+    def log_mean(self, log_g: Function, steep: bool = False) -> Array:
         return log_g(self.log_theta)
 
     def tails(self, u: Array) -> tuple[Array, Array]:

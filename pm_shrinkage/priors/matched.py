@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from pm_shrinkage._labels import Grid, Number, show
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.roots import find_root
-from pm_shrinkage.numerics.special import log_gamma_quantile, log_gamma_ratio, log_z_at
+from pm_shrinkage.numerics.special import log_gamma_quantile, log_gamma_ratio
 from pm_shrinkage.priors.base import Prior
 from pm_shrinkage.priors.kernels import BetaKernel, GammaKernel, Kernel, Part
 from pm_shrinkage.quantities import RATE, THETA, Guess, Hazard, Reliability, in_range
@@ -39,25 +41,22 @@ def _require_strength(guess: Guess, match: str, strength: Array, least: Array) -
         )
 
 
-def _beta_kernel(guess: Guess, match: str, b: Array, life: Lifetime) -> Kernel:
-    assert isinstance(guess.of, Reliability)
-    log_t = life.v * np.log(guess.of.t)
-    odds = guess.value / (1 - guess.value)
+def _beta_kernel(reliability: Array, match: str, b: Array) -> BetaKernel:
+    odds = reliability / (1 - reliability)
     if match != "median":
-        return BetaKernel(1 + odds * (b - 1) if match == "mode" else odds * b, b, life.w, log_t)
-    # The shape only moves the time, so the match is solved once, for t = 1.
-    median = -log_z_at(life.w, np.log(guess.value))
+        return BetaKernel(1 + odds * (b - 1) if match == "mode" else odds * b, b, 1.0, 0.0)
+    median = -np.log(-np.log(reliability))
     log_a = find_root(
-        lambda log_a: BetaKernel(np.exp(log_a), b, life.w, 0.0).tails(median)[1] - 0.5,
+        lambda log_a: BetaKernel(np.exp(log_a), b, 1.0, 0.0).tails(median)[1] - 0.5,
         np.log(np.maximum(odds * b, np.minimum(b, 1) / 30)),
     )
-    return BetaKernel(np.exp(log_a), b, life.w, log_t)
+    return BetaKernel(np.exp(log_a), b, 1.0, 0.0)
 
 
 def _kernel(guess: Guess, match: str, strength: Array, life: Lifetime) -> Kernel:
     """Return the kernel under which the guess is the guessed quantity's mode, mean or median."""
     if isinstance(guess.of, Reliability):
-        return _beta_kernel(guess, match, strength, life)
+        return _beta_kernel(guess.value, match, strength)
     power = guess.quantity.power(life)
     if power is None:
         raise ValueError(
@@ -75,8 +74,28 @@ def _kernel(guess: Guess, match: str, strength: Array, life: Lifetime) -> Kernel
     return GammaKernel(strength, guess.log_theta(life) + shift)
 
 
+class _Centred(Prior):
+    """A prior of one part, built on a guess."""
+
+    guess: Guess
+
+    def _solve(self, life: Lifetime) -> Kernel:
+        """Return its kernel. A Beta is given as that of R(1) for an exponential life."""
+        raise NotImplementedError
+
+    @cached_property
+    def _beta(self) -> Any:
+        # A Beta's constants are the same in every family and at every shape, and costly to find.
+        return self._solve(Lifetime(1.0, 1.0))
+
+    def parts(self, life: Lifetime) -> list[Part]:
+        if not isinstance(self.guess.of, Reliability):
+            return [Part(0.0, self._solve(life))]
+        return [Part(0.0, replace(self._beta, w=life.w, log_t=life.v * np.log(self.guess.of.t)))]
+
+
 @dataclass(frozen=True, repr=False)
-class Matched(Prior):
+class Matched(_Centred):
     """A prior of a given strength, centred on a guess."""
 
     guess: Guess
@@ -92,8 +111,8 @@ class Matched(Prior):
         ):
             _require_strength(self.guess, self.match, self.strength, 1)
 
-    def parts(self, life: Lifetime) -> list[Part]:
-        return [Part(0.0, _kernel(self.guess, self.match, self.strength, life))]
+    def _solve(self, life: Lifetime) -> Kernel:
+        return _kernel(self.guess, self.match, self.strength, life)
 
     def describe(self) -> str:
         return (
@@ -106,7 +125,7 @@ class Matched(Prior):
 
 
 @dataclass(frozen=True, repr=False)
-class FromBound(Prior):
+class FromBound(_Centred):
     """A median-matched prior whose strength follows from a bound."""
 
     guess: Guess
@@ -119,15 +138,17 @@ class FromBound(Prior):
         if np.any(np.equal(*Grid(self).bind((self.bound, self.guess.value)))):
             raise ValueError(f"bound must differ from the guess, got {show(self.bound)} for both.")
 
-    def parts(self, life: Lifetime) -> list[Part]:
-        edge = self.guess.quantity.solve(np.log(self.bound), life)
-        beneath = edge < self.guess.log_theta(life)
+    def _solve(self, life: Lifetime) -> Kernel:
+        quantity = self.guess.quantity
+        quantity = Reliability(1.0) if isinstance(quantity, Reliability) else quantity
+        edge = quantity.solve(np.log(self.bound), life)
+        beneath = (self.bound < self.guess.value) == quantity.rising
 
         def shortfall(log_strength: Array) -> Array:
             beyond = _kernel(self.guess, "median", np.exp(log_strength), life).tails(edge)
             return np.log(1 - self.prob) - np.log(np.where(beneath, *beyond))
 
-        return [Part(0.0, _kernel(self.guess, "median", np.exp(find_root(shortfall, 1.0)), life))]
+        return _kernel(self.guess, "median", np.exp(find_root(shortfall, 1.0)), life)
 
     def describe(self) -> str:
         return (
