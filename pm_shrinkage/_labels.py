@@ -10,7 +10,7 @@ from __future__ import annotations
 import copy
 import itertools
 import math
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -155,17 +155,30 @@ class Grid:
         return xr.DataArray(full, dims=self.dims, coords=self.coords)
 
     def blocks(
-        self, cells: int, *, single: Sequence[Hashable] = (), within: Block | None = None
+        self,
+        cells: int,
+        *,
+        single: Collection[Hashable] = (),
+        first: Collection[Hashable] = (),
+        within: Block | None = None,
     ) -> Iterator[Block]:
-        """Cover the grid with blocks of at most `cells` cells, one deep along `single`."""
-        whole = within or tuple(slice(0, n) for n in self.shape)
-        cuts: list[list[slice]] = []
-        for dim, span in reversed(list(zip(self.dims, whole, strict=True))):
-            step = 1 if dim in single else max(1, min(span.stop - span.start, cells))
+        """Cover the grid with blocks of at most `cells` cells, one deep along `single`.
+
+        Blocks fill along `first` before any other dimension, and then from the last.
+        """
+        spans = dict(zip(self.dims, within or self.whole, strict=True))
+        cuts = {}
+        for dim in sorted(self.dims[::-1], key=lambda dim: dim not in first):
+            start, stop = spans[dim].start, spans[dim].stop
+            step = 1 if dim in single else max(1, min(stop - start, cells))
             cells //= step
-            starts = range(span.start, span.stop, step)
-            cuts.append([slice(start, min(start + step, span.stop)) for start in starts])
-        return itertools.product(*reversed(cuts))
+            cuts[dim] = [slice(at, min(at + step, stop)) for at in range(start, stop, step)]
+        return itertools.product(*(cuts[dim] for dim in self.dims))
+
+    @property
+    def whole(self) -> Block:
+        """The block that holds every cell."""
+        return tuple(slice(0, n) for n in self.shape)
 
 
 def block_shape(block: Block) -> tuple[int, ...]:

@@ -60,8 +60,12 @@ def draw_hazards(plan: Plan, rng: np.random.Generator, draws: int) -> np.ndarray
     """
     if isinstance(plan, WithReplacement):
         return rng.random((draws, 1))
-    remaining = at_risk(plan)[:, None]
-    hazards = np.cumsum(rng.standard_exponential((len(remaining), draws)) / remaining, axis=0)
+    return hazards_from(plan, rng.standard_exponential((len(at_risk(plan)), draws)))
+
+
+def hazards_from(plan: Plan, spacings: np.ndarray) -> np.ndarray:
+    """Turn unit exponentials (failures, draws) into cumulative hazards (draws, timed failures)."""
+    hazards = np.cumsum(spacings / at_risk(plan)[:, None], axis=0)
     return (hazards[np.subtract(plan.ranks, 1)] if isinstance(plan, Ranks) else hazards).T
 
 

@@ -12,6 +12,7 @@ from pm_shrinkage._labels import Number
 from pm_shrinkage.estimators.base import Estimator
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.sample import Sample
+from pm_shrinkage.estimators.sampling import NODES
 from pm_shrinkage.families import Family
 from pm_shrinkage.losses import SQUARED, Loss, RelativeLinex, Squared, as_loss
 from pm_shrinkage.numerics import Array
@@ -21,15 +22,12 @@ from pm_shrinkage.priors.base import Prior, as_prior
 from pm_shrinkage.priors.matched import as_theta_guess
 from pm_shrinkage.quantities import Guess, Quantity, Reliability
 
-# About how many values one numerical integral keeps.
-_NODES = 200
-
 
 def posterior_load(prior: Prior, design: Design) -> int:
     """Return roughly how many numbers a posterior holds in memory for each sample."""
     inspected = design.ranked or (design.order is None and design.family.unit.w != 1)
     numeric = inspected or any(isinstance(guess.of, Reliability) for guess in prior.guesses)
-    return (_NODES if numeric else 1) * (_NODES if design.family.nuisance else 1)
+    return (NODES if numeric else 1) * (NODES if design.family.nuisance else 1)
 
 
 @dataclass(frozen=True, repr=False)

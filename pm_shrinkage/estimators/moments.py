@@ -63,7 +63,7 @@ def _moments(law: SamplingLaw, base: Estimator, quantity: Quantity, life: Lifeti
         error, root = base.estimate(sample, quantity) - truth, np.exp(log_weight / 2)
         return Sums([(error * root) ** 2, error * root**2, ~np.isnan(error) * root**2])
 
-    square, bias, defined = law.expect(Task(terms, base, quantity), life).values
+    square, bias, defined = law.expect(Task(terms, base, quantity, truth), life).values
     return [bias / defined, square / defined]
 
 

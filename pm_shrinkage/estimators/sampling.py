@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,29 +14,39 @@ from pm_shrinkage.estimators.base import Estimator, load, pieces
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.sample import Combination, NeedsMore, Pair, Sample, Summary
 from pm_shrinkage.numerics import Array, stack
-from pm_shrinkage.numerics.laws import Continuous, LogGamma, Poisson, Sums, UnitExponential
+from pm_shrinkage.numerics.laws import Continuous, Hints, LogGamma, Poisson, Sums, UnitExponential
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.priors.base import Prior
 from pm_shrinkage.quantities import Quantity
 
 # Takes samples and the log of their density, and returns terms that the density has weighted.
 Integrand = Callable[[Sample, Array], Sums]
-#: About how many nodes one integral takes.
-NODES = 200
+#: About how many nodes one integral takes, and how many panels.
+NODES, PANELS = 200, 8
 
 
 @dataclass(frozen=True)
 class Task:
-    """An integrand, and the estimate inside it, which says where it breaks and what it holds."""
+    """An integrand whose second term is an estimate's error, and what that estimate is."""
 
     f: Integrand
     estimator: Estimator
     quantity: Quantity
+    truth: Array
+    #: How many more numbers than the estimator's own the integrand holds for each sample.
+    load: int = 1
 
-    def breaks(self, design: Design, first: Array = None) -> list[Array]:
-        """Return the log statistics at which the estimate jumps or kinks."""
-        parts = pieces(self.estimator)
-        return [point for part in parts for point in part._breaks(design, self.quantity, first)]
+    def hints(
+        self, design: Design, life: Lifetime, log_weight: Array, first: Array = None
+    ) -> Hints:
+        """Return what is known of the integrand, as a function of log(statistic / theta)."""
+        breaks = [
+            point - life.log_theta
+            for piece in pieces(self.estimator)
+            for point in piece._breaks(design, self.quantity, first)
+        ]
+        rounding = np.exp(np.log(1e-15 * np.abs(self.truth)) + log_weight)
+        return Hints(breaks, self.load * load(self.estimator, design, self.quantity), rounding)
 
 
 @dataclass(frozen=True)
@@ -46,19 +56,16 @@ class SamplingLaw:
     design: Design
     #: Whether a sample may have no failures.
     discrete = False
-    #: About how many samples an expectation visits at once.
+    #: About how many integrals one expectation takes.
     size = 1
 
     def typical(self, life: Lifetime) -> Sample:
         """Return an unremarkable sample."""
         raise NotImplementedError
 
-    def expect(self, task: Task, life: Lifetime, log_weight: Array = 0.0, inner: int = 1) -> Sums:
+    def expect(self, task: Task, life: Lifetime, log_weight: Array = 0.0) -> Sums:
         """Return the task's expectations when `life` is true, times exp(log_weight)."""
         raise NotImplementedError
-
-    def _load(self, task: Task) -> int:
-        return load(task.estimator, self.design, task.quantity)
 
 
 @dataclass(frozen=True)
@@ -86,11 +93,10 @@ class Pivotal(SamplingLaw):
     def typical(self, life: Lifetime) -> Sample:
         return self.at(life.log_theta)
 
-    def expect(self, task: Task, life: Lifetime, log_weight: Array = 0.0, inner: int = 1) -> Sums:
+    def expect(self, task: Task, life: Lifetime, log_weight: Array = 0.0) -> Sums:
         return self.law.expect(
             lambda y, log_density: task.f(self.at(life.log_theta + y), log_density + log_weight),
-            [point - life.log_theta for point in task.breaks(self.design)],
-            load=inner * self._load(task),
+            task.hints(self.design, life, log_weight),
         )
 
 
@@ -102,13 +108,13 @@ class Counted(SamplingLaw):
     def typical(self, life: Lifetime) -> Sample:
         return Summary(self.design, totals(5.0, self.design.exposure))
 
-    def expect(self, task: Task, life: Lifetime, log_weight: Array = 0.0, inner: int = 1) -> Sums:
+    def expect(self, task: Task, life: Lifetime, log_weight: Array = 0.0) -> Sums:
         def f(count: Array, log_mass: Array) -> Sums:
             sample = Summary(self.design, totals(count, self.design.exposure))
             return task.f(sample, log_mass + log_weight)
 
         law = Poisson(np.log(self.design.exposure) - life.log_theta)
-        return law.expect(f, load=inner * self._load(task))
+        return law.expect(f, task.hints(self.design, life, log_weight))
 
 
 class Shifted(SamplingLaw):
@@ -126,9 +132,9 @@ class Shifted(SamplingLaw):
     def typical(self, life: Lifetime) -> Sample:
         return self._at(life.location + np.exp(life.log_theta), life.log_theta)
 
-    def expect(self, task: Task, life: Lifetime, log_weight: Array = 0.0, inner: int = 1) -> Sums:
+    def expect(self, task: Task, life: Lifetime, log_weight: Array = 0.0) -> Sums:
         assert self.design.plan
-        step, weight = np.exp(life.log_theta) / self.design.plan.n, inner * self._load(task)
+        step = np.exp(life.log_theta) / self.design.plan.n
         # After a lone failure nothing follows, and any law will do for a spacing that is unused.
         later = LogGamma(np.maximum(self.design.plan.r - 1, 1))
 
@@ -136,13 +142,14 @@ class Shifted(SamplingLaw):
             first, outer = life.location + step * wait, log_density + log_weight
             return later.expect(
                 lambda y, log_inner: task.f(self._at(first, life.log_theta + y), outer + log_inner),
-                [point - life.log_theta for point in task.breaks(self.design, first)],
-                1e-8,
-                weight,
+                task.hints(self.design, life, outer, first)._replace(tolerance=1e-8),
             )
 
+        hints = task.hints(self.design, life, log_weight, life.location)
         waits = [(time - life.location) / step for time in _landmarks(task)]
-        return UnitExponential().expect(given_first, waits, 1e-7, weight * 8)
+        return UnitExponential().expect(
+            given_first, Hints(waits, hints.load * PANELS, hints.rounding, 1e-7)
+        )
 
 
 def _landmarks(task: Task) -> list[Array]:
@@ -169,18 +176,16 @@ class Staged(SamplingLaw):
     def typical(self, life: Lifetime) -> Sample:
         return Pair(self.first.typical(life), self.second.typical(life))
 
-    def expect(self, task: Task, life: Lifetime, log_weight: Array = 0.0, inner: int = 1) -> Sums:
+    def expect(self, task: Task, life: Lifetime, log_weight: Array = 0.0) -> Sums:
         def given_first(first: Sample, outer: Array) -> Sums:
-            rest = Task(
-                lambda second, weight: task.f(Pair(first, second), weight), _SMOOTH, task.quantity
-            )
-            return self.second.expect(rest, life, outer, inner * self._load(task))
+            def f(second: Sample, weight: Array) -> Sums:
+                return task.f(Pair(first, second), weight)
 
-        whole = Task(given_first, task.estimator, task.quantity)
-        return self.first.expect(whole, life, log_weight, inner * 8)
+            # The estimator's breaks belong to the test, which the first stage decides.
+            return self.second.expect(replace(task, f=f, estimator=Estimator()), life, outer)
 
-
-_SMOOTH = Estimator()
+        whole = replace(task, f=given_first, load=task.load * PANELS)
+        return self.first.expect(whole, life, log_weight)
 
 
 def _summary_law(design: Design) -> SamplingLaw | None:

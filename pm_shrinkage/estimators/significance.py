@@ -15,6 +15,7 @@ from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.laws import Continuous, LogGamma
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.roots import find_root
+from pm_shrinkage.numerics.special import log_tails
 from pm_shrinkage.quantities import LOCATION, RATE, SCALE, SHAPE, THETA, Guess
 
 
@@ -61,9 +62,9 @@ def accepts(sample: Sample, guess: Guess, alpha: Array) -> Array:
             statistic = sample._likelihood.log_exposure - np.log(design.order)
         return np.where(np.isnan(statistic), np.nan, (statistic > ends[0]) & (statistic <= ends[1]))
     if design.exposure is not None:
-        mean, count = design.exposure * np.exp(-guess.log_theta(family.unit)), sample.failures
-        at_least = np.where(count > 0, special.gammainc(count, mean), 1.0)
-        return 1.0 * (np.minimum(special.gammaincc(count + 1, mean), at_least) > alpha / 2)
+        log_mean, count = np.log(design.exposure) - guess.log_theta(family.unit), sample.failures
+        at_least = np.where(count > 0, log_tails(np.maximum(count, 1), log_mean)[0], 0.0)
+        return 1.0 * (np.minimum(log_tails(count + 1, log_mean)[1], at_least) > np.log(alpha / 2))
     if family.nuisance == LOCATION:
         raise UndefinedError(
             f"a preliminary test in {family!r} needs a guess of the location or the scale, and a "

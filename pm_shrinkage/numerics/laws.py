@@ -21,6 +21,20 @@ class Sums(NamedTuple):
     error: Array = None
 
 
+class Hints(NamedTuple):
+    """What is known of an integrand beforehand."""
+
+    #: Where it jumps or kinks.
+    breaks: Sequence[Array] = ()
+    #: How many numbers it holds in memory for each node.
+    load: int = 1
+    #: How much of the second expectation is rounding. The others are no more precise.
+    rounding: Array = 0.0
+    tolerance: float = 1e-10
+
+
+NO_HINTS = Hints()
+
 # Takes the statistic and the log of its density, and returns terms that the density has already
 # weighted: a loss can overflow where its product with the density does not.
 Integrand = Callable[[Array, Array], Sums]
@@ -52,10 +66,8 @@ def right_remainder(near: Array, far: Array, farthest: Array) -> Array:
 class Law:
     """The distribution of one statistic."""
 
-    def expect(
-        self, f: Integrand, breaks: Sequence[Array] = (), tolerance: float = 1e-10, load: int = 1
-    ) -> Sums:
-        """Sum or integrate `f`, which jumps or kinks at `breaks` and holds `load` values a node."""
+    def expect(self, f: Integrand, hints: Hints = NO_HINTS) -> Sums:
+        """Sum or integrate `f`."""
         raise NotImplementedError
 
 
@@ -78,8 +90,8 @@ class Continuous(Law):
         """Return the y that has these chances on either side."""
         raise NotImplementedError
 
-    def _survey(self, f: Integrand, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return edges that hold all that matters of each cell, and the integrals beyond them."""
+    def _survey(self, f: Integrand, tolerance: float) -> tuple[np.ndarray, np.ndarray, Array]:
+        """Return edges that hold all that matters, the integrals beyond, and each one's size."""
         origin = np.zeros(np.shape(self.width))
         ndim = stack([*f(origin, self.log_density(origin)).values, origin]).ndim - 1
         span = max(np.max(-self.lowest), self.right_probes[1]) / np.min(self.width)
@@ -100,19 +112,20 @@ class Continuous(Law):
         sizes = np.abs(values) * (1 + np.abs(points) / self.width)
         sizes[:, 1:6] = 0
         sizes[:-1] = np.where(np.isfinite(beyond)[:, None], sizes[:-1], 0.0)
-        matters = (sizes > 1e-3 * tolerance * sizes.max(axis=1, keepdims=True)).any(axis=0)
+        largest = sizes.max(axis=1)
+        matters = (sizes > 1e-3 * tolerance * largest[:, None]).any(axis=0)
         count, ends = len(rungs), []
         for side, kept in zip(sides, np.split(matters[6:], 2), strict=True):
             last = np.minimum((kept * lead(np.arange(1, count + 1), ndim)).max(axis=0), count - 1)
             steps = np.minimum(lead(np.arange(last.max() + 1), ndim), last)
             ends.append(np.take_along_axis(np.broadcast_to(side, kept.shape), steps, axis=0))
         left = ends[0][::-1] if np.any(self.lowest) else ends[0][:0]
-        return np.concatenate([left, np.zeros_like(ends[1][:1]), ends[1]]), beyond
+        edges = np.concatenate([left, np.zeros_like(ends[1][:1]), ends[1]])
+        return edges, beyond, largest * self.width
 
-    def expect(
-        self, f: Integrand, breaks: Sequence[Array] = (), tolerance: float = 1e-10, load: int = 1
-    ) -> Sums:
-        edges, beyond = self._survey(f, tolerance)
+    def expect(self, f: Integrand, hints: Hints = NO_HINTS) -> Sums:
+        edges, beyond, sizes = self._survey(f, hints.tolerance)
+        noise = np.where(sizes[1] > 0, np.minimum(hints.rounding / sizes[1], 1e3), 0.0)
         count, infinite = len(beyond), ~np.isfinite(beyond)
         overflow = np.zeros(beyond.shape)
 
@@ -127,15 +140,17 @@ class Continuous(Law):
                     found[i] = np.where(infinite[i], 0.0, found[i])
             return found
 
-        cells = math.prod(beyond.shape[1:]) * load
-        sums, errors = integrate(terms, with_breaks(edges, breaks), tolerance, cells, count)
+        cells = math.prod(beyond.shape[1:]) * hints.load
+        sums, errors = integrate(
+            terms, with_breaks(edges, hints.breaks), hints.tolerance + noise, cells, count
+        )
         values = sums[:count] + np.where(infinite, beyond, beyond + overflow)
-        error = errors[0] + sums[count:].sum(axis=0) + 1e-15 * np.abs(values[0])
+        error = errors[0] + sums[count:].sum(axis=0) + (1e-15 + noise) * np.abs(values[0])
         return Sums(list(values), error)
 
     def divide(self, f: Integrand, lower: Array, upper: Array) -> tuple[Sums, Sums] | None:
         """Integrate `f` inside and outside many regions for the price of one, if it is tame."""
-        edges, beyond = self._survey(f, 1e-13)
+        edges, beyond, _ = self._survey(f, 1e-13)
         if not np.isfinite(beyond).all():
             return None
         inside, outside, errors = [], [], []
@@ -186,9 +201,7 @@ class Poisson(Law):
         """Return the log chance of a count."""
         return log_gamma_density(count + 1, self.log_mean) - self.log_mean
 
-    def expect(
-        self, f: Integrand, breaks: Sequence[Array] = (), tolerance: float = 1e-10, load: int = 1
-    ) -> Sums:
+    def expect(self, f: Integrand, hints: Hints = NO_HINTS) -> Sums:
         mean = np.exp(self.log_mean)
         centre = np.ceil(mean)
         ndim = stack([*f(centre, self.log_mass(centre)).values, centre]).ndim - 1
@@ -204,7 +217,7 @@ class Poisson(Law):
         start = np.where(matters, points, np.inf).min(axis=0)
         length = np.maximum(np.where(matters, points, -np.inf).max(axis=0) - start + 1, 0)
         start = np.where(length > 0, start, centre)
-        step = max(1, 2**17 // (length.size * load))
+        step = max(1, 2**17 // (length.size * hints.load))
         totals, error = np.where(overflow, np.inf, 0.0), 0.0
         totals[1:] = 0
         for first in range(0, int(length.max()), step):

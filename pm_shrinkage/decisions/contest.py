@@ -1,0 +1,103 @@
+"""An estimator against a baseline, as the truth moves away from the guess."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pm_shrinkage import _checks
+from pm_shrinkage._labels import Grid, Number, members
+from pm_shrinkage.estimators.base import Estimator, as_estimator
+from pm_shrinkage.families import Family, as_family
+from pm_shrinkage.losses import Loss
+from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.plans import Plan
+from pm_shrinkage.quantities import SCALE, Guess, Quantity, QuantityLike
+from pm_shrinkage.risks import efficiency, risk
+from pm_shrinkage.risks.grids import Seed
+
+
+def own_guess(estimator: Estimator, guess: Guess | None) -> Guess:
+    """Return the guess that was passed, or else the one that the estimator holds."""
+    if guess is not None:
+        return _checks.instance("guess", guess, Guess, "a Guess")
+    found = {repr(member): member for member in members(estimator) if isinstance(member, Guess)}
+    if len(found) != 1:
+        raise ValueError(
+            f"guess must be passed unless the estimator holds exactly one, got {len(found)} in "
+            f"{estimator!r}."
+        )
+    return found.popitem()[1]
+
+
+class Contest:
+    """True lives lie an offset from the guess: the log of the factor on their scale.
+
+    Where the guess is of a location or a shape, the factor is on that instead.
+    """
+
+    def __init__(
+        self,
+        guess: Guess,
+        plan: Plan,
+        quantity: QuantityLike,
+        baseline: Estimator,
+        family: Family,
+        loss: Loss,
+        others: Mapping[Any, Number] | None,
+        draws: int,
+        random_seed: Seed,
+    ) -> None:
+        self.guess, self.family = guess, as_family(family)
+        self.quantity, self.baseline = family.quantity(quantity), as_estimator("baseline", baseline)
+        _checks.instance("others", {} if others is None else others, Mapping, "a mapping")
+        self._others = dict(others or {})
+        if bool(self._others) != bool(family.nuisance):
+            example = "scale" if guess.quantity.free else getattr(family.nuisance, "name", "")
+            rule = (
+                f"fix the unguessed parameter, as in {{{example!r}: 1.5}},"
+                if example
+                else "be left out"
+            )
+            raise ValueError(f"others must {rule} for {family!r}, got {others!r}.")
+        self._at_guess = family.truth({guess.of: guess.value, **self._others})
+        self._moved: Quantity = guess.quantity if guess.quantity.free else SCALE
+        self.specs = self._at_guess, plan, self.quantity, self.baseline, loss
+        # Every evaluation must see the same simulated tests, or the curve would not be one.
+        seed = int(_checks.seed(random_seed).integers(2**53))
+        self._settings = {"family": family, "loss": loss, "draws": draws, "random_seed": seed}
+        self._plan = plan
+
+    def life(self, grid: Grid, offset: Array) -> Lifetime:
+        """Return the true lives at some offsets, over a grid that holds `specs`."""
+        values = grid.bind(self._at_guess)
+        if self._moved.free:
+            (fixed, (moved, value)) = values
+            return self.family.lifetime([fixed, (moved, value * np.exp(offset))])
+        life = self.family.lifetime(values)
+        return life.at(life.log_theta + life.v * offset)
+
+    def risks(self, estimator: Estimator, truth: Mapping[Any, Number]) -> xr.Dataset:
+        """Return both risks at some true values, with the other parameter held fixed."""
+        both = {"estimator": estimator, "baseline": self.baseline}
+        truth = {**truth, **self._others}
+        return risk(both, self._plan, self.quantity, truth, progressbar=False, **self._settings)  # type: ignore[arg-type]
+
+    def at(self, estimator: Estimator, grid: Grid, offset: Array) -> dict[str, Any]:
+        """Return the risks and the efficiency at offsets that have one axis in front of the grid."""
+        moved = self._moved.value(self.life(grid, offset))
+        dims = ("offset", *grid.dims)
+        truth = xr.DataArray(np.broadcast_to(moved, (len(offset), *grid.shape)), dims=dims)
+        result = self.risks(estimator, {self._moved: truth}).transpose(..., *dims)
+        own, base = result["risk"].values
+        return {
+            "efficiency": efficiency(result, "baseline").values[0],
+            "risk": own,
+            "baseline": base,
+            "blank": (result["undefined"].values == 1).any(axis=0),
+            "simulated": "simulation" in result["method"].values,
+        }

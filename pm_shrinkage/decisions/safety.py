@@ -1,0 +1,144 @@
+"""The true values for which a guess helps."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pm_shrinkage import _checks
+from pm_shrinkage._labels import Grid, Number
+from pm_shrinkage.decisions.contest import Contest, own_guess
+from pm_shrinkage.estimators.base import Estimator, as_estimator
+from pm_shrinkage.estimators.mle import DEFAULT_BASE
+from pm_shrinkage.families import EXPONENTIAL, Family
+from pm_shrinkage.losses import SQUARED, Loss
+from pm_shrinkage.numerics import Array, lead, quiet, take
+from pm_shrinkage.numerics.roots import find_root
+from pm_shrinkage.plans import Plan
+from pm_shrinkage.quantities import Guess, QuantityLike
+from pm_shrinkage.risks.grids import DRAWS, Seed
+
+# A side with no crossing within this factor of the guess is taken to have none.
+_FARTHEST = np.log(1e8)
+# An efficiency this close to 1 is a tie, not a win or a loss.
+_TIE = 1e-9
+
+
+class SafeRange(NamedTuple):
+    """The true values between which an estimator beats the baseline: NaN if there are none."""
+
+    low: Number
+    high: Number
+
+    @property
+    def empty(self) -> Number:
+        """Whether the estimator fails to beat the baseline even when the guess is right."""
+        return self.low != self.low
+
+    def __repr__(self) -> str:
+        if np.all(self.empty):
+            return "SafeRange(empty: no better than the baseline even when the guess is right)"
+        return f"SafeRange(low={self.low!r}, high={self.high!r})"
+
+
+@quiet
+def safe_range(
+    estimator: Estimator,
+    plan: Plan,
+    quantity: QuantityLike,
+    baseline: Estimator = DEFAULT_BASE,
+    family: Family = EXPONENTIAL,
+    loss: Loss = SQUARED,
+    *,
+    of: QuantityLike | None = None,
+    guess: Guess | None = None,
+    others: Mapping[Any, Number] | None = None,
+    draws: int = DRAWS,
+    random_seed: Seed = 0,
+) -> SafeRange:
+    """Return the range of true values around the guess in which an estimator has the lower risk.
+
+    Parameters
+    ----------
+    estimator : estimator
+    plan : plan
+    quantity : quantity
+        What is estimated.
+    baseline : estimator, default MLE()
+    family : family, default Exponential()
+    loss : loss, default Squared()
+    of : quantity, optional
+        The quantity whose true values are reported, if not the estimated one.
+    guess : Guess, optional
+        Where to start, if the estimator does not hold exactly one guess.
+    others : mapping, optional
+        For a family with two unknowns, the true value of the one that is not guessed.
+    draws, random_seed
+        For risks that are simulated, as in `risk`.
+
+    Returns
+    -------
+    (low, high)
+        An end with no crossing within a factor of 1e8 of the guess is the limit of the
+        quantity's range, such as 0 or ``inf``. If the estimator does not win at the guess,
+        ``.empty`` is true and both ends are NaN.
+
+    Examples
+    --------
+    >>> bayes = pms.estimators.Bayes(pms.priors.mean_matched(pms.Guess(1000), strength=3))
+    >>> pms.safe_range(bayes, pms.plans.TypeII(20, 6), "mean_life")
+    SafeRange(low=480.7406..., high=inf)
+    """
+    estimator = as_estimator("estimator", estimator)
+    guess = own_guess(estimator, guess)
+    contest = Contest(guess, plan, quantity, baseline, family, loss, others, draws, random_seed)
+    reported = contest.quantity if of is None else family.quantity(of, "of")
+    if reported.free and reported != guess.quantity:
+        raise ValueError(f"of must change when the guess is wrong, got {reported!r}. Pass `of`.")
+    grid = Grid(estimator, contest.specs, reported)
+    ndim = len(grid.dims)
+    at_guess = contest.at(estimator, grid, lead([0.0], ndim))
+    wins = at_guess["efficiency"][0] > 1 + _TIE
+    sides = lead([-1.0, 1.0], ndim)
+
+    def log_efficiency(distance: Array) -> tuple[Array, Array]:
+        """Return it on both sides, and where no sample gives both estimators a value."""
+        offsets = np.broadcast_to(distance * sides, (len(distance), 2, *grid.shape))
+        found = contest.at(estimator, grid, offsets.reshape(-1, *grid.shape))
+        # An infinite risk beats nothing.
+        value = np.where(np.isinf(found["risk"]), -np.inf, np.log(found["efficiency"]))
+        return value.reshape(offsets.shape), found["blank"].reshape(offsets.shape)
+
+    # Walk outward a stretch at a time, since most ranges end early and far cells can be slow.
+    steps = np.geomspace(1e-3, _FARTHEST, 24 if at_guess["simulated"] else 96)
+    inner, outer = np.zeros((2, 2, *grid.shape))
+    open_ended, blind = wins & (sides != 0), np.False_
+    for stretch in np.split(steps, [len(steps) * 3 // 4, len(steps) * 7 // 8]):
+        if not open_ended.any():
+            break
+        values, blank = log_efficiency(lead(stretch, ndim + 1))
+        ended = blank | (values < -_TIE)
+        first = np.where(ended.any(axis=0), ended.argmax(axis=0), len(stretch))
+        inner = np.where(open_ended & (first > 0), stretch[first - 1], inner)
+        last = np.minimum(first, len(stretch) - 1)
+        outer = np.where(open_ended, np.where(take(blank, last), inner, stretch[last]), outer)
+        blind = blind | (open_ended & take(blank, last))
+        open_ended = open_ended & (first == len(stretch))
+    if np.any(blind):
+        _checks.warn("The safe range stops where no simulated test gives both estimators a value.")
+    distance = find_root(
+        lambda x: -log_efficiency(x[None])[0][0],
+        inner,
+        outer - inner,
+        lowest=0.0,
+        highest=outer,
+        tolerance=1e-4 if at_guess["simulated"] else 1e-11,
+    )
+    bound = grid.bind(reported)
+    ends = bound.value(contest.life(grid, sides * distance)) + np.zeros(distance.shape)
+    rising = (bound.rising or bound.free) == (sides > 0)
+    least = contest.life(grid, 0.0).location * (bound.shifts and not guess.quantity.free)
+    ends = np.sort(np.where(open_ended, np.where(rising, bound.ceiling, least), ends), axis=0)
+    return SafeRange(*(grid.wrap(np.where(wins, end, np.nan)) for end in ends))

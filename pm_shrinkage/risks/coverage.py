@@ -1,0 +1,130 @@
+"""How often a credible interval holds the truth."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pm_shrinkage import _checks
+from pm_shrinkage._labels import Number
+from pm_shrinkage.estimators.base import Estimator
+from pm_shrinkage.estimators.bayes import posterior_load
+from pm_shrinkage.estimators.design import Design
+from pm_shrinkage.estimators.sample import Sample
+from pm_shrinkage.families import EXPONENTIAL, Family
+from pm_shrinkage.losses import Loss
+from pm_shrinkage.numerics import Array, quiet
+from pm_shrinkage.plans import Plan
+from pm_shrinkage.posteriors.nuisance import distribution
+from pm_shrinkage.posteriors.posterior import INTERVAL_KINDS, credible_interval
+from pm_shrinkage.priors.base import Prior, as_prior
+from pm_shrinkage.quantities import Quantity, QuantityLike
+from pm_shrinkage.risks.grids import DRAWS, Seed, ask, stated, study_grid
+from pm_shrinkage.risks.running import Chunks
+
+
+@dataclass(frozen=True, repr=False)
+class IntervalEnd(Estimator):
+    """The lower (0) or upper (1) end of a credible interval."""
+
+    prior: Prior
+    prob: Number
+    kind: str
+    side: int
+
+    def estimate(self, sample: Sample, quantity: Quantity) -> Array:
+        posterior = distribution(sample._rows, self.prior, sample.family)
+        # One end of an equal-tailed interval is a one-sided bound, at half the cost of both.
+        asked = (
+            (("lower", "upper")[self.side], (1 + self.prob) / 2)
+            if self.kind == "eti"
+            else (self.kind, self.prob)
+        )
+        value = credible_interval(posterior, quantity, asked[1], asked[0])[self.side]
+        for where, reason in posterior.flaws:
+            value = sample.undefined(value, where, reason)
+        return value
+
+    def _load(self, design: Design, quantity: Quantity) -> int:
+        return posterior_load(self.prior, design) * (40 if self.kind == "hdi" else 1)
+
+
+@dataclass(frozen=True, repr=False)
+class Overshoot(Loss):
+    """1 when a lower end (side 0) lies above the truth, or an upper end (side 1) below it."""
+
+    side: int
+
+    def weighted(self, error: Array, truth: Array, log_weight: Array = None) -> Array:
+        # An end that sits on a spike at the truth holds it, whatever the rounding.
+        missed = (-error if self.side else error) > 1e-13 * truth
+        return missed * (1.0 if log_weight is None else np.exp(log_weight))
+
+
+@quiet
+def coverage(
+    prior: Prior,
+    plan: Plan,
+    quantity: QuantityLike,
+    truth: Mapping[Any, Number],
+    prob: Number = 0.9,
+    kind: str = "eti",
+    family: Family = EXPONENTIAL,
+    *,
+    method: str = "auto",
+    draws: int = DRAWS,
+    random_seed: Seed = None,
+    progressbar: bool = True,
+    chunks: Chunks = None,
+) -> xr.DataArray:
+    """Return the chance that a credible interval holds the truth, for each true value.
+
+    `prob` and `kind` are as in `Posterior.interval`, and the other arguments as in `risk`. With a
+    location or a shape unknown, ``method="auto"`` simulates.
+
+    Returns
+    -------
+    xarray.DataArray
+        Its coordinates ``error``, ``undefined`` and ``method`` are as in `risk`.
+
+    Examples
+    --------
+    A right guess over-covers, and one four times too high hardly covers at all:
+
+    >>> prior = pms.priors.median_matched(pms.Guess(1000), strength=5)
+    >>> truth = {"mean_life": pms.axis("mean_life", [250, 1000])}
+    >>> pms.coverage(prior, pms.plans.TypeII(20, 6), "mean_life", truth).values.round(3)
+    array([0.   , 0.979])
+    """
+    values = stated(truth, family)
+    as_prior(prior, family)
+    prob = _checks.number("prob", prob, above=0, below=1)
+    _checks.choice("kind", kind, INTERVAL_KINDS)
+    method = "simulation" if method == "auto" and family.nuisance else method
+    # Both ends must see the same simulated tests.
+    seed = (
+        random_seed
+        if isinstance(random_seed, int)
+        else int(_checks.seed(random_seed).integers(2**53))
+    )
+    misses = [
+        study_grid(
+            {"the interval": IntervalEnd(prior, prob, kind, side)},
+            ask(plan, quantity, values, Overshoot(side), family),
+            *(method, draws, seed, progressbar, chunks),
+        ).isel(estimator=0)
+        for side in {"lower": [0], "upper": [1]}.get(kind, [0, 1])
+    ]
+    first = misses[0]
+    covered = (1 - sum(miss["risk"] for miss in misses)).clip(0, 1)
+    error = sum(miss["error"] for miss in misses)
+    if first["method"] == "simulation":
+        error = np.sqrt(covered * (1 - covered) / (draws * (1 - first["undefined"])))
+    result = covered.assign_coords(error=error.variable, undefined=first["undefined"].variable)
+    result = result.drop_vars("estimator").rename("coverage")
+    result.attrs = {**first.attrs, "kind": kind, **({} if np.ndim(prob) else {"prob": prob})}
+    return result

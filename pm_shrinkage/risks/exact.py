@@ -1,0 +1,129 @@
+"""Risk by quadrature and sums."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pm_shrinkage.estimators.base import Estimator, Fixed, load
+from pm_shrinkage.estimators.pretest import Pretest, TwoStagePooling
+from pm_shrinkage.estimators.sample import Sample
+from pm_shrinkage.estimators.sampling import PANELS, Pivotal, SamplingLaw, Task
+from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics.laws import Sums
+from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.quantities import Quantity
+from pm_shrinkage.risks.question import Cells, Question, continues
+from pm_shrinkage.risks.truths import Stated
+
+# Takes an estimate's error, the truth, the sample and the log of its density.
+Terms = Callable[[Array, Array, Sample, Array], list[Array]]
+
+
+def _expect(question: Question, estimator: Estimator, law: SamplingLaw, terms: Terms) -> Sums:
+    quantity = question.quantity
+
+    def given(life: Lifetime, log_weight: Array) -> Sums:
+        truth = quantity.value(life)
+
+        def f(sample: Sample, log_density: Array) -> Sums:
+            error = estimator.estimate(sample, quantity) - truth
+            return Sums(terms(error, truth, sample, log_density))
+
+        return law.expect(Task(f, estimator, quantity, truth), life, log_weight)
+
+    weight = PANELS * law.size * load(estimator, law.design, quantity)
+    return question.truth.expect(law.design, given, weight)
+
+
+def exact_cells(question: Question, estimator: Estimator, law: SamplingLaw) -> Cells:
+    """Return an estimator's risk, given that it has a value."""
+    stops_early = isinstance(estimator, TwoStagePooling)
+
+    def terms(error: Array, truth: Array, sample: Sample, log_density: Array) -> list[Array]:
+        density, missing = np.exp(log_density), np.isnan(error)
+        # Far out in a continuous tail, a NaN is only overflow.
+        lapsed = missing if law.discrete else missing & (log_density > -60)
+        found = [
+            question.loss.weighted(error, truth, log_density),
+            error * density,
+            lapsed * density if lapsed.any() else 0.0,
+        ]
+        return [*found, continues(estimator, sample) * density] if stops_early else found
+
+    def defined(error: Array, truth: Array, sample: Sample, log_density: Array) -> list[Array]:
+        return [~np.isnan(error) * np.exp(log_density), 0.0]
+
+    (risk, bias, undefined, *second), error = _expect(question, estimator, law, terms)
+    share = 1 - undefined
+    if np.any(undefined > 0.5):
+        share = np.where(
+            undefined > 0.5, _expect(question, estimator, law, defined).values[0], share
+        )
+    return {
+        "risk": risk / share,
+        "bias": bias / share,
+        "error": np.where(np.isinf(risk), 0.0, error / share),
+        "undefined": np.where(undefined > 0.5, 1 - share, undefined),
+        **question.expected_units(second[0] if stops_early else 1.0),
+    }
+
+
+def divides(question: Question, estimator: Estimator, law: SamplingLaw) -> bool:
+    """Say whether `divided_cells` applies."""
+    return type(estimator) is Pretest and type(law) is Pivotal and type(question.truth) is Stated
+
+
+def divided_cells(question: Question, estimator: Pretest, law: Pivotal) -> Cells | None:
+    """Return a pretest's risk from one running integral of each branch, if that is accurate.
+
+    The guess and alpha then cost only a look-up, not an integral, for each of their values.
+    """
+    quantity, life = question.quantity, question.truth.typical(question.family)
+    truth, pivot = quantity.value(life), law.law
+    ends = [end - life.log_theta for end in estimator._breaks(law.design, quantity, None)]
+    if not ends:
+        return None
+    risk = bias = error = 0.0
+    for side, branch in enumerate(estimator._branches):
+
+        def terms(y: Array, log_weight: Array, branch: Estimator = branch) -> Sums:
+            miss = branch.estimate(law.at(life.log_theta + y), quantity) - truth
+            return Sums(
+                [question.loss.weighted(miss, truth, log_weight), miss * np.exp(log_weight)]
+            )
+
+        if isinstance(branch, Fixed):
+            (below, beyond_lower), (before_upper, above) = (pivot.tails(end) for end in ends)
+            inside = np.where(below < above, before_upper - below, beyond_lower - above)
+            part = terms(0.0, np.log(np.maximum((inside, below + above)[side], 0)))
+            part = Sums(part.values, 1e-14 * part.values[0])
+        else:
+            parts = pivot.divide(terms, *ends)
+            if parts is None or np.isnan(terms(0.0, 0.0).values[1]).any():
+                return None
+            part = parts[side]
+        risk, bias, error = risk + part.values[0], bias + part.values[1], error + part.error
+    if not np.all(error <= 1e-9 * risk):
+        return None
+    return {
+        "risk": risk,
+        "bias": bias,
+        "error": error,
+        "undefined": 0.0,
+        **question.expected_units(1.0),
+    }
+
+
+@dataclass(frozen=True, repr=False)
+class Alongside(Estimator):
+    """An estimator, on the samples for which another has a value too."""
+
+    estimator: Estimator
+    other: Estimator
+
+    def estimate(self, sample: Sample, quantity: Quantity) -> Array:
+        missing = np.isnan(self.other.estimate(sample, quantity))
+        return np.where(missing, np.nan, self.estimator.estimate(sample, quantity))
