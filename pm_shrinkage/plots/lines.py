@@ -44,7 +44,7 @@ def draw_lines(panels: list[tuple[Axes, xr.DataArray]], x: str) -> None:
                 Line2D([], [], color=canvas.NEUTRAL, marker=marker, ls="", label=word)
             )
     handles = [line for line, name in zip(lines, names, strict=True) if name] + references
-    labels = [*filter(None, names), *(artist.get_label() for artist in references)]
+    labels = [*filter(None, names), *(str(artist.get_label()) for artist in references)]
     if handles:
         corner = max((ax for ax, _ in panels), key=_top_right)
         corner.legend(

@@ -1,0 +1,126 @@
+"""An analysis as JSON data.
+
+This is a stored format, which docs/command-line.md describes. A release may add keys. One that
+renames or removes a key, or changes its meaning, must raise `FORMAT_VERSION`.
+"""
+
+from __future__ import annotations
+
+import math
+from importlib import metadata
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pm_shrinkage._labels import Spec
+from pm_shrinkage.analysis.safety import held_fixed, risk_plan
+
+if TYPE_CHECKING:
+    from pm_shrinkage.analysis.result import Analysis
+
+FORMAT, FORMAT_VERSION = "pm-shrinkage analysis", 1
+#: A prior predictive tail below this counts as a conflict.
+CONFLICT_LEVEL = 0.05
+
+
+def package_version() -> str:
+    """Return the installed release."""
+    try:
+        return metadata.version("pm-shrinkage")
+    except metadata.PackageNotFoundError:
+        return "unknown"
+
+
+def plan_source(result: Analysis) -> str | None:
+    """Say where the plan for risks came from: "stated", "inferred" or "assumed"."""
+    if result.exact.test.plan is None:
+        return "assumed" if risk_plan(result.exact) else None
+    return "stated" if result.test.plan else "inferred"
+
+
+def as_record(result: Analysis) -> dict[str, Any]:
+    """Return the whole result, with the same keys whatever is missing from it."""
+    test, exact, settings = result.test, result.exact, result._settings
+    other = exact.family.nuisance and exact.family.nuisance.name
+    record = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "package_version": package_version(),
+        "data": {
+            "units": None if test.totals else test.n,
+            "failures": test.failures,
+            "reading": test.reading,
+            "plan": risk_plan(exact),
+            "plan_source": plan_source(result),
+        },
+        "settings": {
+            "guess": settings.guess.value,
+            "of": settings.guess.quantity.name,
+            "family": settings.family,
+            "match": settings.match,
+            "strength": settings.strength,
+            "robust": settings.robust,
+            "shape_bounds": settings.bounds if other == "shape" else None,
+            "location_bounds": settings.bounds if other == "location" else None,
+            "mission_times": settings.mission_times,
+            "prob": settings.prob,
+            "random_seed": settings.random_seed,
+        },
+        "prior": {"description": exact.prior.describe()},
+        "posterior": {
+            "method": exact.method,
+            "vague_weight": exact.weights["vague"] if settings.robust else None,
+            "quantities": _by_name(result.summary),
+        },
+        "check": {
+            "passed": result.check_passed,
+            "divergences": None if result.check is None else result.check.attrs["divergences"],
+            "rows": [] if result.check is None else result.check.reset_index().to_dict("records"),
+            "reason": result.missing.get("check"),
+        },
+        "confidence_bounds": _by_name(result.confidence_bounds),
+        "estimates": _by_name(result.estimates),
+        "conflict": {
+            "probability": result.conflict,
+            "found": None if result.conflict is None else result.conflict < CONFLICT_LEVEL,
+            "reason": result.missing.get("conflict"),
+        },
+        "safe_range": _safe_range(result),
+        "notes": result.notes,
+    }
+    return _plain(record)
+
+
+def _safe_range(result: Analysis) -> dict[str, Any]:
+    found = result.safe_range
+    low, high = (None, None) if found is None or found.empty else found
+    return {
+        "quantity": result._settings.guess.quantity.name,
+        "low": low,
+        "high": high,
+        "empty": None if found is None else found.empty,
+        "held_fixed": held_fixed(result.exact),
+        "reason": result.missing.get("safe_range"),
+    }
+
+
+def _by_name(table: pd.DataFrame) -> dict[str, Any]:
+    return {
+        name: {**row, "note": row["note"] or None} for name, row in table.to_dict("index").items()
+    }
+
+
+def _plain(value: Any) -> Any:
+    """Reduce a value to what JSON has. It has no infinity, so that becomes text."""
+    if isinstance(value, Spec):
+        value = {"name": type(value).__name__, **vars(value)}
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    return value

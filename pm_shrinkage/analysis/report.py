@@ -1,0 +1,202 @@
+"""An analysis in words and tables."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from pm_shrinkage._labels import show
+from pm_shrinkage.analysis.layout import Section, Table, figure
+from pm_shrinkage.analysis.record import CONFLICT_LEVEL, plan_source
+from pm_shrinkage.analysis.safety import held_fixed, risk_plan
+
+if TYPE_CHECKING:
+    from pm_shrinkage.analysis.result import Analysis
+
+_PLANS = {
+    "stated": "The plan is {}.",
+    "inferred": "No plan was stated. The rows show {}.",
+    "assumed": "The data show no plan. Where one is needed, as for risks, {} is assumed.",
+    None: "The data show no plan.",
+}
+_ALARM = Section(
+    "THE MCMC CHECK FAILED",
+    ["The sampler does not confirm the exact posterior. Do not rely on these results."],
+    alarm=True,
+)
+
+
+def sections(result: Analysis) -> list[Section]:
+    """Return the report. A failed check opens and closes it, since a terminal shows the end."""
+    parts = (_data, _prior, _posterior, _check, _classical, _estimates, _conflict, _safe_range)
+    body = [part(result) for part in parts]
+    if result.notes:
+        body.append(Section("Notes", [f"- {note}" for note in result.notes]))
+    return [_ALARM, *body, _ALARM] if result.check_passed is False else body
+
+
+def _label(name: str) -> str:
+    """Shorten a quantity's name for a column."""
+    special = {"mean_life": "mean life", "quantile(0.1)": "B10 life"}
+    return special.get(name) or re.sub(r"^reliability\(", "R(", name)
+
+
+def _cell(result: Analysis, name: str, value: float) -> str:
+    """Write a quantity's value with enough digits to resolve its interval."""
+    lower, upper = result.summary.loc[name, ["lower", "upper"]]
+    resolving = (
+        2 + math.ceil(math.log10(upper / (upper - lower))) if lower < upper < math.inf else 0
+    )
+    return figure(value, min(max(4, resolving), 15))
+
+
+def _by_quantity(
+    result: Analysis, table: pd.DataFrame, marks: dict[str, str] | None = None
+) -> Table:
+    """Lay out a frame that has a column for each quantity."""
+    rows = [
+        [(marks or {}).get(key, key), *(_cell(result, name, value) for name, value in row.items())]
+        for key, row in table.iterrows()
+    ]
+    return Table(["", *map(_label, table.columns)], rows)
+
+
+def _statistics(result: Analysis, table: pd.DataFrame) -> list[str | Table]:
+    """Lay out a frame that has a row for each quantity, and give the reasons for its gaps."""
+    percent = f"{100 * result._settings.prob:.10g}%"
+    names = {
+        "lower": f"{percent} interval from",
+        "upper": f"{percent} interval to",
+        "at_least": f"{percent} lower bound",
+        "at_most": f"{percent} upper bound",
+    }
+    values = table.drop(columns="note").T
+    reasons = [_unavailable(note) for note in table["note"].unique() if note]
+    return (
+        [_by_quantity(result, values, names), *reasons]
+        if values.notna().any(axis=None)
+        else [*reasons]
+    )
+
+
+def _unavailable(reason: str) -> str:
+    return f"Not available: {reason}"
+
+
+def _data(result: Analysis) -> Section:
+    test = result.test
+    lines = [line.strip() for line in (test.reading or "").splitlines()]
+    if test.totals:
+        lines.append(
+            f"Failures: {test.failures:,}. Time on test: {show(test.lower @ test.counts)}."
+        )
+    elif not any(line.startswith("Read ") for line in lines):
+        survivors = test.n - test.failures
+        lines.append(f"Units: {test.n:,}. Failures: {test.failures:,}. Survivors: {survivors:,}.")
+    plan = repr(risk_plan(result.exact))
+    plan = plan if len(plan) < 150 else f"{plan[:140]}...)"
+    return Section("Data", [*lines, _PLANS[plan_source(result)].format(plan)])
+
+
+def _prior(result: Analysis) -> Section:
+    family = result.exact.family
+    body: list[str | Table] = [f"Lives follow {family!r}. {result.exact.prior.describe()}"]
+    if family.powers != (1, 1) and "rate" in result.summary.index:
+        body.append("In this family the rate is 1 / theta, and not the hazard.")
+    return Section("Prior", body)
+
+
+def _posterior(result: Analysis) -> Section:
+    body = _statistics(result, result.summary)
+    if (result.summary[["mean", "sd"]] == math.inf).any(axis=None):
+        body.append(
+            "An inf is exact: the tail is too heavy for that moment to exist. The median, the "
+            "interval and the bounds still hold."
+        )
+    return Section(f"Exact posterior ({result.exact.method})", body)
+
+
+def _check(result: Analysis) -> Section:
+    if result.check is None:
+        return Section("MCMC check: not run", [_unavailable(result.missing["check"])])
+    table = result.check.reset_index()
+    shown = table[~table["quantity"].duplicated() | ~table["ok"]]
+    rows = [
+        [
+            f"{_label(row.quantity)}, {row.statistic}",
+            *(_cell(result, row.quantity, value) for value in (row.exact, row.sampled)),
+            figure(row.mcse, 2),
+            f"{row.z:.2f}",
+            f"{row.r_hat:.3f}",
+            "ok" if row.ok else "FAILED",
+        ]
+        for row in shown.itertuples()
+    ]
+    sizes = result.idata.posterior.sizes
+    verdict = (
+        f"{table['ok'].sum()} of {len(table)} comparisons with PyMC pass, from {sizes['chain']} "
+        f"chains of {sizes['draw']} draws and seed {result._settings.random_seed}."
+    )
+    if divergences := result.check.attrs["divergences"]:
+        verdict += f" The sampler diverged {divergences} times, which fails them all."
+    header = ["", "exact", "sampled", "mcse", "z", "r_hat", ""]
+    heading = f"MCMC check: {'passed' if result.check_passed else 'FAILED'}"
+    return Section(heading, [Table(header, rows), verdict])
+
+
+def _classical(result: Analysis) -> Section:
+    return Section(
+        "Confidence bounds without the guess", _statistics(result, result.confidence_bounds)
+    )
+
+
+def _estimates(result: Analysis) -> Section:
+    table = result.estimates
+    values = table.drop(columns="note")
+    body: list[str | Table] = [_by_quantity(result, values.dropna(how="all"))]
+    for note, rows in table[table["note"] != ""].groupby("note", sort=False):
+        body.append(
+            f"- No value from {', '.join(name.split('(')[0] for name in rows.index)}: {note}"
+        )
+    return Section("Estimators side by side", body)
+
+
+def _conflict(result: Analysis) -> Section:
+    heading = "Do the data conflict with the guess?"
+    if result.conflict is None:
+        return Section(heading, [_unavailable(result.missing["conflict"])])
+    found, robust = result.conflict < CONFLICT_LEVEL, result._settings.robust
+    words = (
+        f"{'YES' if found else 'No'}. Given the guess and its strength, data this extreme have "
+        f"probability {result.conflict:.2g}; below {CONFLICT_LEVEL} is a conflict."
+    )
+    if robust:
+        words += (
+            f" The weight of the robust prior's vague part went from {show(robust)} to "
+            f"{figure(result.exact.weights['vague'], 2)}."
+        )
+    elif found:
+        words += " Check the guess and its unit, lower the strength, or use a robust prior."
+    return Section(heading, [words])
+
+
+def _safe_range(result: Analysis) -> Section:
+    heading, guess = "Safe range", result._settings.guess
+    if result.safe_range is None:
+        return Section(heading, [_unavailable(result.missing["safe_range"])])
+    name, (low, high) = guess.quantity.name, result.safe_range
+    ends = [_cell(result, name, end) for end in (low, high)]
+    if result.safe_range.empty:
+        where = f"at no true {_label(name)} near the guess"
+    elif low == 0 and high == guess.quantity.ceiling:
+        where = f"whatever the true {_label(name)}"
+    else:
+        where = f"if the true {_label(name)} is between {ends[0]} and {ends[1]}"
+    words = f"The posterior mean has a smaller mean squared error than the MLE {where}."
+    words += f" The guess is {show(guess.value)}."
+    for other, value in held_fixed(result.exact).items():
+        words += f" This takes the true {other} to be its posterior median, {figure(value)}."
+    return Section(heading, [words])

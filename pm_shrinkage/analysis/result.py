@@ -1,0 +1,107 @@
+"""What `analyze` returns."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pm_shrinkage.analysis import layout, record, report
+from pm_shrinkage.analysis.settings import Settings
+from pm_shrinkage.data.life_test import LifeTest
+from pm_shrinkage.posteriors import Posterior
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Analysis:
+    """The result of `analyze`. It prints as a report, in a terminal or a notebook.
+
+    Attributes
+    ----------
+    test : LifeTest
+        The data as given.
+    exact : Posterior
+        Its ``prior`` is the one that was built, and its ``test`` has any inferred plan.
+    summary : DataFrame
+        For each quantity, the posterior ``mean``, ``sd`` and ``median``, the equal-tailed interval
+        from ``lower`` to ``upper``, and the one-sided bounds ``at_least`` and ``at_most``.
+    confidence_bounds : DataFrame
+        The same interval and bounds from the data alone.
+    estimates : DataFrame
+        From `compare`. In these three tables, ``note`` gives the reason for any NaN.
+    conflict : float or None
+        From `Posterior.conflict`, leaving out the vague part of a robust prior.
+    safe_range : pair or None
+        From `safe_range`: where the posterior mean of the guessed quantity beats the MLE.
+    idata, check : optional
+        From `sample` and `check`.
+    missing : dict
+        Why ``"conflict"``, ``"safe_range"`` or ``"check"`` is None, for each that is.
+    notes : tuple of str
+        The warnings raised on the way.
+
+    Examples
+    --------
+    >>> result = pms.analyze(pms.LifeTest.type1([], n=20, stop=1000), 25_000, sample=False)
+    >>> round(result.summary.loc["mean_life", "at_least"])
+    16319
+    >>> result.missing["check"]
+    'sampling was turned off.'
+    """
+
+    test: LifeTest
+    exact: Posterior
+    summary: pd.DataFrame
+    confidence_bounds: pd.DataFrame
+    estimates: pd.DataFrame
+    conflict: float | None = None
+    safe_range: Any = None
+    idata: Any = None
+    check: pd.DataFrame | None = None
+    missing: dict[str, str]
+    notes: tuple[str, ...]
+    _settings: Settings
+
+    @property
+    def check_passed(self) -> bool | None:
+        """Whether the MCMC draws agree with the exact posterior, or None if there are none."""
+        return None if self.check is None else bool(self.check["ok"].all())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as strictly valid JSON data, in the format that the manual gives.
+
+        Examples
+        --------
+        >>> record = pms.analyze(pms.load_dataset("fans"), 25_000, sample=False).to_dict()
+        >>> record["format_version"], record["data"]["failures"]
+        (1, 12)
+        """
+        return record.as_record(self)
+
+    def save(self, directory: str | os.PathLike[str]) -> list[Path]:
+        """Write the report, JSON, tables, figures and netCDF files, and return their paths.
+
+        The directory is made if need be. An analysis saved there before is replaced once every
+        new file is complete. Any other file in the way raises `FileExistsError`.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> result = pms.analyze(pms.load_dataset("fans"), 25_000, sample=False)
+        >>> with tempfile.TemporaryDirectory() as directory:
+        ...     print(*(path.name for path in result.save(directory)[:3]))
+        analysis.json report.txt data.csv
+        """
+        # Only saving needs Matplotlib.
+        from pm_shrinkage.analysis.saving import save
+
+        return save(self, Path(directory).expanduser())
+
+    def __repr__(self) -> str:
+        return layout.as_text(report.sections(self))
+
+    def _repr_html_(self) -> str:
+        return layout.as_html(report.sections(self))

@@ -1,0 +1,199 @@
+"""Compute each part of an analysis. A missing part leaves its reason and stops no other."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pm_shrinkage import _checks
+from pm_shrinkage._errors import UndefinedError
+from pm_shrinkage.analysis import settings as arguments
+from pm_shrinkage.analysis.notes import noting_log, noting_warnings
+from pm_shrinkage.analysis.result import Analysis
+from pm_shrinkage.analysis.safety import risk_plan, safe_range_of
+from pm_shrinkage.analysis.settings import Settings
+from pm_shrinkage.data.life_test import LifeTest, as_test, with_evident_plan
+from pm_shrinkage.estimators.apply import compare
+from pm_shrinkage.estimators.bounds import confidence_bounds
+from pm_shrinkage.families import EXPONENTIAL, Family, as_family
+from pm_shrinkage.posteriors import Posterior, posterior
+from pm_shrinkage.quantities import Guess, Quantity
+
+_BOUNDS = ["lower", "upper", "at_least", "at_most"]
+
+
+def analyze(
+    test: LifeTest,
+    guess: Guess | float,
+    family: Family = EXPONENTIAL,
+    *,
+    match: str = "median",
+    strength: float = 3,
+    robust: bool | float = False,
+    shape_bounds: tuple[float, float] | None = None,
+    location_bounds: tuple[float, float] | None = None,
+    mission_times: float | Sequence[float] | None = None,
+    prob: float = 0.9,
+    sample: bool = True,
+    random_seed: int | np.random.Generator | None = 0,
+    progressbar: bool = False,
+) -> Analysis:
+    """Do the whole job: posterior, MCMC check, other estimators, conflict and safe range.
+
+    A part that does not exist gives its reason and stops no other. Warnings become notes in the
+    report, except that a failed MCMC check also warns.
+
+    Parameters
+    ----------
+    test : LifeTest
+        If it has no plan, a type I or type II plan is inferred where the rows show one.
+    guess : Guess or float
+        A plain number is a mean life.
+    family : family, default Exponential()
+    match : {"median", "mode", "mean"}
+        What the guess is of the prior. The median means the same whichever quantity is guessed.
+    strength : float, default 3
+        For exponential lives, what the guess is worth in failures.
+    robust : bool or float, default False
+        Use `priors.robust`, with this weight or with 0.2.
+    shape_bounds : (float, float), default (0.4, 10)
+        The range of the shape, for ``Weibull()``.
+    location_bounds : (float, float), optional
+        The range of the location, for ``TwoParameterExponential()``. By default, from 0 to the
+        last time in the data.
+    mission_times : float or list of float, optional
+        Where to give R(t). By default, the time of a guessed reliability, or else the last time
+        in the data, rounded down.
+    prob : float, default 0.9
+        The probability of every interval and one-sided bound.
+    sample : bool, default True
+        Whether to run the MCMC check. Without it, PyMC is not imported.
+    random_seed : int, Generator or None, default 0
+        For the sampler and any simulation. None draws a seed, which the report states.
+    progressbar : bool, default False
+        Whether to show the sampler's progress.
+
+    Returns
+    -------
+    Analysis
+
+    Examples
+    --------
+    >>> result = pms.analyze(pms.load_dataset("fans"), 25_000, mission_times=1000, sample=False)
+    >>> result.summary[["mean", "at_least"]].loc["reliability(1000)"].round(4).tolist()
+    [0.9643, 0.9524]
+    """
+    test = as_test(test, as_family(family))
+    guess = arguments.as_guess(guess, family)
+    for name, flag in {"sample": sample, "progressbar": progressbar}.items():
+        _checks.instance(name, flag, (bool, np.bool_), "True or False")
+    settings = Settings(
+        guess=guess,
+        family=family,
+        match=_checks.choice("match", match, arguments.MATCHES),
+        strength=_checks.scalar("strength", strength, above=0),
+        robust=arguments.robust_weight(robust),
+        bounds=arguments.second_bounds(
+            test, family, shape_bounds=shape_bounds, location_bounds=location_bounds
+        ),
+        mission_times=arguments.missions(mission_times, test, guess, family),
+        prob=_checks.scalar("prob", prob, above=0, below=1),
+        random_seed=arguments.whole_seed(random_seed),
+    )
+    notes: list[str] = []
+    with noting_warnings(notes):
+        parts = _parts(with_evident_plan(test), settings, sample, progressbar, notes)
+    # The report states an assumed plan once, beside the data.
+    assumed = f"assumes {risk_plan(parts['exact'])!r}"
+    unique = tuple(dict.fromkeys(" ".join(note.split()) for note in notes if assumed not in note))
+    result = Analysis(test=test, notes=unique, _settings=settings, **parts)
+    if result.check_passed is False:
+        _checks.warn("The MCMC check FAILED. Do not rely on this analysis: see its report.")
+    return result
+
+
+def _parts(
+    test: LifeTest, settings: Settings, sample: bool, progressbar: bool, notes: list[str]
+) -> dict[str, Any]:
+    exact = posterior(test, settings.prior, settings.family)
+    quantities, family = settings.quantities, settings.family
+    missing: dict[str, str] = {}
+    parts: dict[str, Any] = {"exact": exact, "missing": missing}
+
+    @contextmanager
+    def optional(part: str) -> Iterator[None]:
+        try:
+            yield
+        except UndefinedError as error:
+            missing[part] = str(error)
+
+    def credible(quantity: Quantity) -> list[float]:
+        centre = exact.mean(quantity), exact.sd(quantity), exact.quantile(quantity, 0.5)
+        return [*centre, *_bounds(lambda kind: exact.interval(quantity, settings.prob, kind))]
+
+    def classical(quantity: Quantity) -> list[float]:
+        return _bounds(lambda kind: confidence_bounds(test, quantity, settings.prob, kind, family))
+
+    parts["summary"] = _table(quantities, ["mean", "sd", "median", *_BOUNDS], credible)
+    parts["confidence_bounds"] = _table(quantities, _BOUNDS, classical)
+    parts["estimates"] = compare(test, settings.guess, quantities, family, prior=exact.prior)
+    with optional("conflict"):
+        parts["conflict"] = _informative(exact, settings).conflict(settings.random_seed)
+    with optional("safe_range"):
+        parts["safe_range"] = safe_range_of(exact, settings)
+    with optional("check"):
+        if not sample:
+            raise UndefinedError("sampling was turned off.")
+        parts.update(_sampled(exact, settings, progressbar, notes))
+    return parts
+
+
+def _bounds(interval: Any) -> list[float]:
+    """Return an interval's ends, then the two one-sided bounds."""
+    return [*interval("eti"), interval("lower")[0], interval("upper")[1]]
+
+
+def _table(quantities: list[Quantity], columns: list[str], row: Any) -> pd.DataFrame:
+    """Return a row for each quantity, with the reason for any that has no value in ``note``."""
+    rows = []
+    for quantity in quantities:
+        try:
+            rows.append([*row(quantity), ""])
+        except UndefinedError as error:
+            rows.append([np.nan] * len(columns) + [str(error)])
+    names = pd.Index([quantity.name for quantity in quantities], name="quantity")
+    return pd.DataFrame(rows, names, [*columns, "note"])
+
+
+def _informative(exact: Posterior, settings: Settings) -> Posterior:
+    """Return the posterior without a robust prior's vague part, which would mask a conflict."""
+    if not settings.robust:
+        return exact
+    # Its warnings are about a posterior that the report does not show.
+    with noting_warnings([]):
+        return posterior(exact.test, replace(settings, robust=0.0).prior, exact.family)
+
+
+def _sampled(
+    exact: Posterior, settings: Settings, progressbar: bool, notes: list[str]
+) -> dict[str, Any]:
+    from pm_shrinkage import models
+
+    with noting_log("pymc", notes), noting_log("pytensor", notes):
+        # The collapsed model is sampled in less time than it takes to start other processes.
+        idata = models.sample(
+            exact.test,
+            exact.prior,
+            exact.family,
+            chains=4,
+            cores=1,
+            random_seed=settings.random_seed,
+            progressbar=progressbar,
+        )
+        check = models.check(idata, exact, settings.quantities)
+    return {"idata": idata, "check": check}
