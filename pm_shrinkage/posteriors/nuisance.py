@@ -76,6 +76,7 @@ class OverLocation(Outer):
         units = np.maximum(sum(group.units for group in rows[:3]), 1)
         span = np.where(possible, self._highest - prior.lower, 1.0)
         self._reach = np.where(total > 0, np.minimum(total / units, 1e6 * span), span)
+        self._proper = ~np.any(stack([where for where, _ in self.flaws]), axis=0)
         top = np.log1p(span / self._reach)
         super().__init__(prior, (0.0, top), 0.0, np.minimum(top / 4, likes[-1].width ** 2))
         self.log_evidence = self._log_mass + np.log(self._reach / (prior.upper - prior.lower))
@@ -85,7 +86,9 @@ class OverLocation(Outer):
         return self._family.given(np.where(x < self._ends[1], np.maximum(location, lower), lower))
 
     def _likelihood(self, x: Array) -> tuple[Likelihood, Array]:
-        likelihood = Likelihood(self._rows, self._family.given(-self._reach * np.expm1(x)))
+        # Cells with no posterior get a fixed gap, so that their integral does not diverge.
+        gap = self._reach * np.where(self._proper, np.expm1(x), 1.0)
+        likelihood = Likelihood(self._rows, self._family.given(-gap))
         return likelihood, likelihood.constant + x
 
     def _coordinate(self, value: Array) -> Array:
@@ -97,9 +100,13 @@ class OverLocation(Outer):
         if quantity:
             return []
         # Units that left early start to count as the location passes them.
-        groups = [np.moveaxis(group.lower, -1, 0) for group in self._rows[1:3]]
-        ages = [age for ages in groups if len(ages) <= _MOST_KINKS for age in ages]
-        return [np.log1p(np.maximum(-age, 0) / self._reach) for age in ages if np.any(age < 0)]
+        kinks = []
+        for rows in self._rows[1:3]:
+            gaps = np.moveaxis(np.maximum(-rows.lower, 0), -1, 0)
+            gaps = np.unique(gaps[gaps.any(axis=tuple(range(1, gaps.ndim)))], axis=0)
+            if len(gaps) <= _MOST_KINKS:
+                kinks += [np.log1p(gap / self._reach) for gap in gaps]
+        return kinks
 
     def atoms(self, quantity: Quantity) -> list[Array]:
         found = super().atoms(quantity)

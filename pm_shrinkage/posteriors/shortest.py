@@ -42,13 +42,14 @@ def shortest_interval(posterior: Distribution, quantity: Quantity, prob: Array) 
         return log_density[0] - log_density[1]
 
     coarse = posterior.quantile(quantity, *split(lead(_SPLITS, np.ndim(median))))
-    start = _SPLITS[np.argmin(coarse[1] - coarse[0], axis=0)]
     # A second parameter has a finite density at its bounds, so nothing hides close to them.
     reach = 15.0 if quantity.free else 100.0
     # Nor does anything hide beyond a point mass that stands on a limit.
     least, greatest = posterior.support(quantity)
     lowest = np.where(coarse[0, 0] <= least, _SPLITS[0], -reach)
     highest = np.where(coarse[1, -1] >= greatest, _SPLITS[-1], reach)
+    start = _SPLITS[np.argmin(coarse[1] - coarse[0], axis=0)]
+    start = np.where(start == _SPLITS[0], lowest, np.where(start == _SPLITS[-1], highest, start))
     best = find_root(imbalance, start, 1.0, lowest=lowest, highest=highest, tolerance=1e-10)
     lefts = [0.0, rest]
     for atom in posterior.atoms(quantity):

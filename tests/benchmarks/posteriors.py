@@ -1,0 +1,105 @@
+"""Time the exact posterior against surpyval's `fit_bayes`, with the answers checked to agree.
+
+Run it as ``python tests/benchmarks/posteriors.py``, with the ``benchmark`` extra installed. Each
+time is the least process CPU time of several runs, from raw arrays to a 90% interval of the mean
+life. It exits with an error if a target is missed.
+"""
+
+import sys
+import time
+
+import numpy as np
+import surpyval
+
+import pm_shrinkage as pms
+
+ALPHA, BETA = 3.0, 2500.0
+RATE_PRIOR = {"failure_rate": surpyval.Gamma.from_params([ALPHA, BETA])}
+
+
+def field_data(n, shape):
+    """Return times and failure flags of units that are withdrawn at random."""
+    rng = np.random.default_rng(1)
+    lives, withdrawals = 1000 * rng.weibull(shape, n), rng.uniform(0, 3000, n)
+    return np.minimum(lives, withdrawals), lives <= withdrawals
+
+
+def exponential():
+    times, failed = field_data(30, 1)
+
+    def ours():
+        test = pms.LifeTest.from_events(times, failed)
+        return pms.posterior(test, pms.priors.InverseGamma(ALPHA, BETA)).interval("mean_life")
+
+    def theirs():
+        return surpyval.Exponential.fit_bayes(times, 1 - failed, priors=RATE_PRIOR).mean_cri(0.1)
+
+    return ours, theirs
+
+
+def inspections():
+    edges, counts = np.array([100.0, 300, 600, 1000, 1500, 2500]), np.array([7, 8, 6, 5, 4])
+
+    def ours():
+        test = pms.LifeTest.from_intervals(edges[:-1], edges[1:], counts)
+        return pms.posterior(test, pms.priors.InverseGamma(ALPHA, BETA)).interval("mean_life")
+
+    def theirs():
+        fit = surpyval.Exponential.fit_bayes(
+            xl=edges[:-1], xr=edges[1:], n=counts, priors=RATE_PRIOR
+        )
+        return fit.mean_cri(0.1)
+
+    return ours, theirs
+
+
+def weibull(n):
+    """Flat in log theta and log shape is the same prior as flat in log scale and in the shape."""
+    times, failed = field_data(n, 1.8)
+    lower, upper = 0.3, 8.0
+
+    def ours():
+        prior = pms.priors.with_shape(pms.priors.Jeffreys(), lower=lower, upper=upper)
+        test = pms.LifeTest.from_events(times, failed)
+        return pms.posterior(test, prior, pms.families.Weibull()).interval("mean_life")
+
+    def theirs():
+        priors = {"beta": surpyval.prior.uniform(lower, upper)}
+        return surpyval.Weibull.fit_bayes(times, 1 - failed, priors=priors).mean_cri(0.1)
+
+    return ours, theirs
+
+
+def best_time(work, budget=2.0):
+    """Return the answer, and the least CPU time of at least three runs."""
+    times = []
+    while len(times) < 3 or sum(times) < budget:
+        start = time.process_time()
+        answer = work()
+        times.append(time.process_time() - start)
+    return np.ravel(answer), min(times)
+
+
+def main():
+    rows = [
+        ("exponential, n = 30", exponential(), 20),
+        ("exponential, five interval rows", inspections(), 10),
+        ("unknown-shape Weibull, n = 30", weibull(30), 10),
+        ("unknown-shape Weibull, n = 10,000", weibull(10_000), 100),
+    ]
+    print(f"{'work':34} {'ours, ms':>9} {'surpyval, ms':>13} {'ratio':>7} {'target':>7} {'gap':>8}")
+    missed = []
+    for name, works, target in rows:
+        (answer, ours), (expected, theirs) = map(best_time, works)
+        # surpyval reads its intervals from a grid.
+        np.testing.assert_allclose(answer, expected, rtol=1e-3)
+        gap = np.abs(answer / expected - 1).max()
+        times = f"{1000 * ours:9.2f} {1000 * theirs:13.1f}"
+        print(f"{name:34} {times} {theirs / ours:7.1f} {target:7} {gap:8.0e}")
+        if theirs / ours < target:
+            missed.append(name)
+    return f"Missed: {'; '.join(missed)}" if missed else None
+
+
+if __name__ == "__main__":
+    sys.exit(main())
