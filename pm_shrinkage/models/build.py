@@ -107,6 +107,7 @@ def build_model(
     return model
 
 
+@quiet
 def sample(test: LifeTest, prior: Prior, family: Family = EXPONENTIAL, **kwargs: Any) -> Any:
     """Sample the posterior by the fast road: `build_model` with ``pointwise=False``.
 

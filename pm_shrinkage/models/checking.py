@@ -144,10 +144,13 @@ def _moments(values: np.ndarray, exact: Posterior, quantity: Quantity) -> Iterat
         return
     squares = (scores - scores.mean()) ** 2
     spread = np.sqrt(squares.mean())
-    variance = max(squares.var(), _kurtosis(exact, quantity, mean, unit) - 1)
     # The error of a variance, over the sum of the two standard deviations, is that of their gap.
-    error = unit * np.sqrt(variance / _ess(squares)) / (1 + spread)
-    yield _Row("sd", sd, unit * spread, max(error, floor))
+    factor = unit / np.sqrt(_ess(squares)) / (1 + spread)
+    error = max(factor * squares.std(), floor)
+    # The exact error is slow to find, and matters only where it may excuse a large z.
+    if abs(unit * spread - sd) > 2 * error:
+        error = max(error, factor * np.sqrt(max(_kurtosis(exact, quantity, mean, unit) - 1, 0)))
+    yield _Row("sd", sd, unit * spread, error)
 
 
 def _kurtosis(exact: Posterior, quantity: Quantity, mean: float, sd: float) -> float:
@@ -171,7 +174,9 @@ def _quantiles(values: np.ndarray, exact: Posterior, quantity: Quantity) -> Iter
     tail = special.ndtr(-_Z_LIMIT)
     lowest = special.betaincinv(p * sizes, (1 - p) * sizes + 1, tail)
     highest = special.betainccinv(p * sizes + 1, (1 - p) * sizes, tail)
-    low, middle, high = exact.quantile(quantity, np.r_[lowest, p, highest]).values.reshape(3, -1)
-    reach = np.where(sampled < middle, middle - low, high - middle)
+    middle = exact.quantile(quantity, p).values
+    reach = np.abs(
+        exact.quantile(quantity, np.where(sampled < middle, lowest, highest)).values - middle
+    )
     errors = np.fmax(reach / _Z_LIMIT, _ROUNDING * middle)
     return map(_Row, _LEVELS, middle, sampled, errors)
