@@ -98,17 +98,20 @@ class _RoundLogTicks(ticker.LogLocator):
     def tick_values(self, vmin: float, vmax: float) -> Any:
         vmin, vmax = sorted((vmin, vmax))
         decades = np.log10(vmax) - np.log10(vmin)
+        # Matplotlib reckons on shorter labels than numbers written in full.
+        room = int(np.clip(self.axis.get_tick_space() * 0.6, 3, 6))  # type: ignore[union-attr]
         if decades < 0.8:
-            return ticker.MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(vmin, vmax)
-        multiples = (1, 2, 5) if decades < 1.8 else (1, 3) if decades < 3 else (1,)
-        return ticker.LogLocator(subs=multiples, numticks=7).tick_values(vmin, vmax)
+            return ticker.MaxNLocator(room, steps=[1, 2, 5, 10]).tick_values(vmin, vmax)
+        multiples = (1, 2, 5) if 3 * decades < room else (1, 3) if 2 * decades < room else (1,)
+        return ticker.LogLocator(subs=multiples, numticks=room + 1).tick_values(vmin, vmax)
 
 
 def tick_label(value: float, _: object = None) -> str:
     """Write a number in full where that is short, and otherwise with an exponent."""
     if value == 0 or 1e-3 <= abs(value) < 1e7:
         return f"{value:,.10g}"
-    return np.format_float_scientific(value, 9, trim="-", exp_digits=1).replace("+", "")
+    digits, exponent = f"{value:.9e}".split("e")
+    return f"{float(digits):.10g}e{int(exponent)}"
 
 
 def use_log(axis: Axis) -> None:

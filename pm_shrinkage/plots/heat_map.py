@@ -37,7 +37,11 @@ def draw_heat_maps(panels: list[tuple[Axes, xr.DataArray]], x: str, y: str) -> N
             )
         ax.set_ylabel(canvas.title(y))
 
-    keys = {"black: infinite": np.isinf(every).any(), "grey: no value": np.isnan(every).any()}
+    keys = {
+        "dotted: guess": "Guess" in ax.get_legend_handles_labels()[1],
+        "black: infinite": np.isinf(every).any(),
+        "grey: no value": np.isnan(every).any(),
+    }
     key = "; ".join(words for words, needed in keys.items() if needed)
     beyond = bool((every < norm.vmin).any()) + 2 * bool((every[every < np.inf] > norm.vmax).any())
     bar = ax.figure.colorbar(

@@ -30,6 +30,8 @@ def draw_lines(panels: list[tuple[Axes, xr.DataArray]], x: str) -> None:
         references = ax.get_legend_handles_labels()[0]
         lines = [_line(ax, curve, x, place, log) for place, curve in enumerate(panel)]
         ax.set_ylabel(canvas.measure(panel))
+        if np.isinf(every).any():
+            ax.margins(y=0.1)
         ax.spines[["top", "right"]].set_visible(False)
     if name == "efficiency":
         _share_limits([ax for ax, _ in panels])

@@ -119,7 +119,9 @@ def _directions(values: xr.DataArray, x: Any, y: Any) -> tuple[Any, Any]:
         )
     if y is not None:
         dims.remove(_checks.choice("y", y, list(map(str, dims))))
-    if x is None and dims:
+        if not dims:
+            raise ValueError(f"y needs a grid with two dimensions of numbers, got only {y!r}.")
+    if x is None:
         truth = values.attrs.get("truth_dim")
         x = max(dims, key=lambda dim: (dim == truth and values.sizes[dim] > 1, values.sizes[dim]))
     dims.remove(_checks.choice("x", x, list(map(str, dims))))
@@ -158,6 +160,8 @@ def _heading(panel: xr.DataArray, dim: Hashable) -> str:
 def _along_bottom(ax: Axes, panel: xr.DataArray, x: str) -> None:
     """Scale and label the bottom axis, and mark the guess if it measures the truth."""
     places = panel[x].values
+    # Otherwise the guess, which is drawn first, would be all that the axis had to span.
+    ax.update_datalim([(places[0], 1), (places[-1], 1)], updatey=False)
     canvas.fit_scale(ax.xaxis, places)
     ax.set_xlabel(canvas.title(x))
     if x != panel.attrs.get("truth_dim"):
