@@ -10,6 +10,7 @@ import re
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Any, NoReturn
@@ -18,13 +19,14 @@ from pm_shrinkage import families
 from pm_shrinkage.analysis import Analysis, analyze
 from pm_shrinkage.analysis.layout import printable
 from pm_shrinkage.analysis.record import package_version
+from pm_shrinkage.analysis.run import CHECK_FAILED
 from pm_shrinkage.analysis.settings import MATCHES, SHAPE_BOUNDS
 from pm_shrinkage.data.reading import read
 from pm_shrinkage.quantities import NAMED, Guess, Hazard, Quantile, Reliability
 
 _PROGRAM = "pm-shrinkage"
 # The last two are what a shell reports for a process killed by SIGINT and by SIGPIPE.
-_MISTAKE, _CHECK_FAILED, _INTERRUPTED, _PIPE_CLOSED = 2, 3, 130, 141
+_MISTAKE, _UNCONFIRMED, _INTERRUPTED, _PIPE_CLOSED = 2, 3, 130, 141
 
 _FAMILIES = {
     re.sub("(?<=.)([A-Z])", r"-\1", name).lower(): getattr(families, name)
@@ -74,7 +76,7 @@ _READING: dict[str, tuple[Any, str, str]] = {
 }
 _SETTINGS = (
     *("family", "match", "strength", "robust", "shape_bounds", "location_bounds"),
-    *("mission_times", "prob", "sample", "random_seed"),
+    *("mission_times", "prob", "sample", "risk_draws", "random_seed"),
 )
 _FLAGS = {name: f"--{name.replace('_', '-')}" for name in (*_READING, *_SETTINGS, "guess", "of")}
 _FLAGS["random_seed"] = "--seed"
@@ -133,7 +135,7 @@ def _parser() -> argparse.ArgumentParser:
         usage="%(prog)s FILE --guess VALUE [options]",
         description="Give the exact posterior of a life test and a guess, check it against PyMC, "
         "compare other estimators, and say how wrong the guess may be.",
-        epilog=f"Exit status: 0 done, {_MISTAKE} bad input, {_CHECK_FAILED} the MCMC check failed.",
+        epilog=f"Exit status: 0 done, {_MISTAKE} bad input, {_UNCONFIRMED} the MCMC check failed.",
         allow_abbrev=False,
         argument_default=argparse.SUPPRESS,
     )
@@ -190,7 +192,19 @@ def _add_results(group: Any) -> None:
         help="where to give the reliability (default: a round time near the end of the data)",
     )
     add("--prob", type=_number, help="the probability of intervals and bounds (default: 0.9)")
-    add("--seed", type=int, dest="random_seed", metavar="SEED", help="(default: 0)")
+    add(
+        "--risk-draws",
+        type=int,
+        metavar="N",
+        help="tests to simulate for an inexact safe range, or 0 (default: to suit their cost)",
+    )
+    add(
+        "--seed",
+        type=int,
+        dest="random_seed",
+        metavar="SEED",
+        help="for MCMC and simulation (default: 0)",
+    )
     add("--no-sample", action="store_false", dest="sample", help="skip the MCMC check, and PyMC")
     add("--json", action="store_true", default=False, help="print JSON in place of the report")
     add("--out", default=None, metavar="DIR", help="also save tables, figures and netCDF files")
@@ -246,7 +260,9 @@ def _print(result: Analysis, as_json: bool) -> None:
 
 def _run(given: dict[str, Any]) -> int:
     # Libraries draw their progress bars on standard output, which is for the result alone.
-    with redirect_stdout(sys.stderr):
+    with redirect_stdout(sys.stderr), warnings.catch_warnings():
+        # It is said below, after the report.
+        warnings.filterwarnings("ignore", CHECK_FAILED)
         result = _analysis(given)
     # Neither a full disk nor a closed pipe should cost the other copy of the result.
     try:
@@ -255,8 +271,8 @@ def _run(given: dict[str, Any]) -> int:
     finally:
         _print(result, given["json"])
     if result.check_passed is False:
-        _complain("the MCMC check FAILED. Do not rely on these results.")
-        return _CHECK_FAILED
+        _complain(CHECK_FAILED)
+        return _UNCONFIRMED
     return 0
 
 

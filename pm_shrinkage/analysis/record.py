@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pm_shrinkage._labels import Spec
-from pm_shrinkage.analysis.safety import held_fixed, risk_plan
+from pm_shrinkage.analysis.safety import working_plan
 
 if TYPE_CHECKING:
     from pm_shrinkage.analysis.result import Analysis
@@ -33,9 +33,9 @@ def package_version() -> str:
 
 
 def plan_source(result: Analysis) -> str | None:
-    """Say where the plan for risks came from: "stated", "inferred" or "assumed"."""
+    """Say where the plan came from: "stated", "inferred" or "assumed"."""
     if result.exact.test.plan is None:
-        return "assumed" if risk_plan(result.exact) else None
+        return "assumed" if working_plan(result.test) else None
     return "stated" if result.test.plan else "inferred"
 
 
@@ -51,7 +51,7 @@ def as_record(result: Analysis) -> dict[str, Any]:
             "units": None if test.totals else test.n,
             "failures": test.failures,
             "reading": test.reading,
-            "plan": risk_plan(exact),
+            "plan": working_plan(exact.test),
             "plan_source": plan_source(result),
         },
         "settings": {
@@ -65,6 +65,7 @@ def as_record(result: Analysis) -> dict[str, Any]:
             "location_bounds": settings.bounds if other == "location" else None,
             "mission_times": settings.mission_times,
             "prob": settings.prob,
+            "risk_draws": settings.risk_draws,
             "random_seed": settings.random_seed,
         },
         "prior": {"description": exact.prior.describe()},
@@ -93,14 +94,16 @@ def as_record(result: Analysis) -> dict[str, Any]:
 
 
 def _safe_range(result: Analysis) -> dict[str, Any]:
-    found = result.safe_range
+    found, trial = result.safe_range, result._trial
     low, high = (None, None) if found is None or found.empty else found
     return {
         "quantity": result._settings.guess.quantity.name,
         "low": low,
         "high": high,
         "empty": None if found is None else found.empty,
-        "held_fixed": held_fixed(result.exact),
+        "plan": trial and trial.plan,
+        "held_fixed": trial and trial.held_fixed,
+        "draws": trial and trial.draws,
         "reason": result.missing.get("safe_range"),
     }
 

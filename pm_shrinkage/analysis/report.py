@@ -11,7 +11,7 @@ import pandas as pd
 from pm_shrinkage._labels import show
 from pm_shrinkage.analysis.layout import Section, Table, figure
 from pm_shrinkage.analysis.record import CONFLICT_LEVEL, plan_source
-from pm_shrinkage.analysis.safety import held_fixed, risk_plan
+from pm_shrinkage.analysis.safety import working_plan
 
 if TYPE_CHECKING:
     from pm_shrinkage.analysis.result import Analysis
@@ -24,7 +24,7 @@ _PLANS = {
 }
 _ALARM = Section(
     "THE MCMC CHECK FAILED",
-    ["The sampler does not confirm the exact posterior. Do not rely on these results."],
+    ["PyMC does not confirm the exact posterior. Do not rely on these results."],
     alarm=True,
 )
 
@@ -96,7 +96,7 @@ def _data(result: Analysis) -> Section:
     elif not any(line.startswith("Read ") for line in lines):
         survivors = test.n - test.failures
         lines.append(f"Units: {test.n:,}. Failures: {test.failures:,}. Survivors: {survivors:,}.")
-    plan = repr(risk_plan(result.exact))
+    plan = repr(working_plan(result.exact.test))
     plan = plan if len(plan) < 150 else f"{plan[:140]}...)"
     return Section("Data", [*lines, _PLANS[plan_source(result)].format(plan)])
 
@@ -121,7 +121,8 @@ def _posterior(result: Analysis) -> Section:
 
 def _check(result: Analysis) -> Section:
     if result.check is None:
-        return Section("MCMC check: not run", [_unavailable(result.missing["check"])])
+        state = "not run" if result.check_passed is None else "FAILED"
+        return Section(f"MCMC check: {state}", [_unavailable(result.missing["check"])])
     table = result.check.reset_index()
     shown = table[~table["quantity"].duplicated() | ~table["ok"]]
     rows = [
@@ -184,19 +185,39 @@ def _conflict(result: Analysis) -> Section:
 
 
 def _safe_range(result: Analysis) -> Section:
-    heading, guess = "Safe range", result._settings.guess
-    if result.safe_range is None:
+    heading, settings, trial = "Safe range", result._settings, result._trial
+    if trial is None:
         return Section(heading, [_unavailable(result.missing["safe_range"])])
+    words = [_verdict(result, "about " if trial.draws else "")]
+    if trial.plan != working_plan(result.exact.test):
+        words.append(f"To need no simulation, this assumes {trial.plan!r}.")
+    for other, value in trial.held_fixed.items():
+        median = _cell(result, other, value)
+        words.append(f"This takes the true {other} to be its posterior median, {median}.")
+    if trial.draws:
+        words.append(
+            f"It rests on {trial.draws:,} simulated tests, from seed {settings.random_seed}."
+        )
+    return Section(heading, [" ".join(words)])
+
+
+def _verdict(result: Analysis, about: str) -> str:
+    guess = result._settings.guess
     name, (low, high) = guess.quantity.name, result.safe_range
-    ends = [_cell(result, name, end) for end in (low, high)]
     if result.safe_range.empty:
-        where = f"at no true {_label(name)} near the guess"
-    elif low == 0 and high == guess.quantity.ceiling:
-        where = f"whatever the true {_label(name)}"
-    else:
-        where = f"if the true {_label(name)} is between {ends[0]} and {ends[1]}"
-    words = f"The posterior mean has a smaller mean squared error than the MLE {where}."
-    words += f" The guess is {show(guess.value)}."
-    for other, value in held_fixed(result.exact).items():
-        words += f" This takes the true {other} to be its posterior median, {figure(value)}."
-    return Section(heading, [words])
+        return (
+            f"There is none: the posterior mean of {_label(name)} has no smaller mean squared "
+            "error than the MLE even if the guess is right."
+        )
+    sides = {"above": low, "below": high}
+    limits = [
+        f"{side} {about}{_cell(result, name, end)}"
+        for side, end in sides.items()
+        if 0 < end < guess.quantity.ceiling
+    ]
+    where = f"if the true {_label(name)} is {' and '.join(limits)}"
+    return (
+        "The posterior mean has a smaller mean squared error than the MLE "
+        f"{where if limits else f'whatever the true {_label(name)}'}. "
+        f"The guess is {show(guess.value)}."
+    )

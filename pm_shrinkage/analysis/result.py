@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from pm_shrinkage.analysis import layout, record, report
+from pm_shrinkage.analysis.safety import Trial
 from pm_shrinkage.analysis.settings import Settings
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.posteriors import Posterior
@@ -38,6 +39,8 @@ class Analysis:
         From `safe_range`: where the posterior mean of the guessed quantity beats the MLE.
     idata, check : optional
         From `sample` and `check`.
+    check_passed : bool or None
+        Whether the sampler confirms the exact posterior, or None if sampling was turned off.
     missing : dict
         Why ``"conflict"``, ``"safe_range"`` or ``"check"`` is None, for each that is.
     notes : tuple of str
@@ -47,7 +50,7 @@ class Analysis:
     --------
     >>> result = pms.analyze(pms.LifeTest.type1([], n=20, stop=1000), 25_000, sample=False)
     >>> round(result.summary.loc["mean_life", "at_least"])
-    16319
+    16318
     >>> result.missing["check"]
     'sampling was turned off.'
     """
@@ -61,14 +64,11 @@ class Analysis:
     safe_range: Any = None
     idata: Any = None
     check: pd.DataFrame | None = None
+    check_passed: bool | None = None
     missing: dict[str, str]
     notes: tuple[str, ...]
     _settings: Settings
-
-    @property
-    def check_passed(self) -> bool | None:
-        """Whether the MCMC draws agree with the exact posterior, or None if there are none."""
-        return None if self.check is None else bool(self.check["ok"].all())
+    _trial: Trial | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strictly valid JSON data, in the format that the manual gives.

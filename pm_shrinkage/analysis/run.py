@@ -15,7 +15,7 @@ from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage.analysis import settings as arguments
 from pm_shrinkage.analysis.notes import noting_log, noting_warnings
 from pm_shrinkage.analysis.result import Analysis
-from pm_shrinkage.analysis.safety import risk_plan, safe_range_of
+from pm_shrinkage.analysis.safety import choose_trial, safe_range_of, working_plan
 from pm_shrinkage.analysis.settings import Settings
 from pm_shrinkage.data.life_test import LifeTest, as_test, with_evident_plan
 from pm_shrinkage.estimators.apply import compare
@@ -24,6 +24,7 @@ from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.posteriors import Posterior, posterior
 from pm_shrinkage.quantities import Guess, Quantity
 
+CHECK_FAILED = "the MCMC check FAILED. Do not rely on these results."
 _BOUNDS = ["lower", "upper", "at_least", "at_most"]
 
 
@@ -40,6 +41,7 @@ def analyze(
     mission_times: float | Sequence[float] | None = None,
     prob: float = 0.9,
     sample: bool = True,
+    risk_draws: int | None = None,
     random_seed: int | np.random.Generator | None = 0,
     progressbar: bool = False,
 ) -> Analysis:
@@ -73,6 +75,9 @@ def analyze(
         The probability of every interval and one-sided bound.
     sample : bool, default True
         Whether to run the MCMC check. Without it, PyMC is not imported.
+    risk_draws : int, optional
+        The number of tests to simulate where the safe range is not exact, or 0 for none. By
+        default, from 1,000 to 10,000, or none if that would take more than some seconds.
     random_seed : int, Generator or None, default 0
         For the sampler and any simulation. None draws a seed, which the report states.
     progressbar : bool, default False
@@ -86,7 +91,7 @@ def analyze(
     --------
     >>> result = pms.analyze(pms.load_dataset("fans"), 25_000, mission_times=1000, sample=False)
     >>> result.summary[["mean", "at_least"]].loc["reliability(1000)"].round(4).tolist()
-    [0.9643, 0.9524]
+    [0.9642, 0.9522]
     """
     test = as_test(test, as_family(family))
     guess = arguments.as_guess(guess, family)
@@ -103,17 +108,18 @@ def analyze(
         ),
         mission_times=arguments.missions(mission_times, test, guess, family),
         prob=_checks.scalar("prob", prob, above=0, below=1),
+        risk_draws=arguments.simulated_tests(risk_draws),
         random_seed=arguments.whole_seed(random_seed),
     )
     notes: list[str] = []
     with noting_warnings(notes):
         parts = _parts(with_evident_plan(test), settings, sample, progressbar, notes)
     # The report states an assumed plan once, beside the data.
-    assumed = f"assumes {risk_plan(parts['exact'])!r}"
+    assumed = f"assumes {working_plan(parts['exact'].test)!r}"
     unique = tuple(dict.fromkeys(" ".join(note.split()) for note in notes if assumed not in note))
     result = Analysis(test=test, notes=unique, _settings=settings, **parts)
     if result.check_passed is False:
-        _checks.warn("The MCMC check FAILED. Do not rely on this analysis: see its report.")
+        _checks.warn(CHECK_FAILED)
     return result
 
 
@@ -145,11 +151,17 @@ def _parts(
     with optional("conflict"):
         parts["conflict"] = _informative(exact, settings).conflict(settings.random_seed)
     with optional("safe_range"):
-        parts["safe_range"] = safe_range_of(exact, settings)
-    with optional("check"):
-        if not sample:
-            raise UndefinedError("sampling was turned off.")
+        trial = choose_trial(exact, settings)
+        parts.update(safe_range=safe_range_of(exact, settings, trial), _trial=trial)
+    if not sample:
+        missing["check"] = "sampling was turned off."
+        return parts
+    try:
         parts.update(_sampled(exact, settings, progressbar, notes))
+    except Exception as error:
+        # A sampler has many ways to fail. Each leaves the exact results unconfirmed, not lost.
+        missing["check"] = f"sampling stopped with {type(error).__name__}: {error}"
+        parts["check_passed"] = False
     return parts
 
 
@@ -196,4 +208,4 @@ def _sampled(
             progressbar=progressbar,
         )
         check = models.check(idata, exact, settings.quantities)
-    return {"idata": idata, "check": check}
+    return {"idata": idata, "check": check, "check_passed": bool(check["ok"].all())}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,61 +10,117 @@ import xarray as xr
 from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage._labels import axis
 from pm_shrinkage.analysis.settings import Settings
+from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.decisions import safe_range
 from pm_shrinkage.estimators import MLE, Bayes
+from pm_shrinkage.estimators.bayes import posterior_load
+from pm_shrinkage.estimators.design import Design
+from pm_shrinkage.estimators.sampling import exact_law
+from pm_shrinkage.numerics import quiet
 from pm_shrinkage.plans import Plan, TypeII
 from pm_shrinkage.posteriors import Posterior
+from pm_shrinkage.quantities import LOCATION
 from pm_shrinkage.risks import efficiency, risk
+from pm_shrinkage.risks.grids import DRAWS
 
-_POINTS = 41
+_POINTS = 31
+# Simulated lives that take some seconds: with closed-form posteriors, and with quadrature.
+_LIVES, _LIVES_BY_QUADRATURE = 4_000_000, 100_000
+_FEWEST_DRAWS = 1000
+# With this many failures, how the test stopped makes little difference to a risk.
+_MANY_FAILURES = 30
 
 
-def risk_plan(exact: Posterior) -> Plan | None:
-    """Return the plan that risks assume: the test's own, or else one with as many failures."""
-    test = exact.test
+class Trial(NamedTuple):
+    """How the posterior mean is tried against the MLE."""
+
+    plan: Plan
+    #: The true value of a second parameter: its posterior median.
+    held_fixed: dict[str, float]
+    #: The number of simulated tests, or None if the risks are exact.
+    draws: int | None
+
+    def options(self, settings: Settings) -> dict[str, Any]:
+        """Return the arguments that `risk` and `safe_range` share."""
+        how: dict[str, Any] = {"draws": self.draws} if self.draws else {}
+        # With a location there is an exact risk, but a triple integral is slower than simulating.
+        if settings.family.nuisance == LOCATION:
+            how["method"] = "simulation"
+        return {"family": settings.family, "random_seed": settings.random_seed, **how}
+
+
+def working_plan(test: LifeTest) -> Plan | None:
+    """Return the test's own plan, or else the type II plan with as many failures."""
     return test.plan or (TypeII(test.n, test.failures) if test.failures else None)
 
 
-def held_fixed(exact: Posterior) -> dict[str, float]:
-    """Return the value at which risks hold a second parameter: its posterior median."""
-    other = exact.family.nuisance
-    return {other.name: exact.quantile(other, 0.5)} if other else {}
-
-
-def safe_range_of(exact: Posterior, settings: Settings) -> Any:
-    """Return the true values of the guessed quantity at which the guess helps."""
-    if (plan := risk_plan(exact)) is None:
+@quiet
+def choose_trial(exact: Posterior, settings: Settings) -> Trial:
+    """Settle a trial that is exact, or whose simulation takes seconds unless more is asked."""
+    test, other = exact.test, exact.family.nuisance
+    if (plan := working_plan(test)) is None:
         raise UndefinedError("the data show no plan, and have no failures to suggest one.")
-    return safe_range(
-        Bayes(exact.prior),
-        plan,
-        settings.guess.quantity,
-        family=exact.family,
-        others=held_fixed(exact) or None,
-        random_seed=settings.random_seed,
+
+    def is_exact(plan: Plan) -> bool:
+        design = Design(plan, exact.family)
+        return not other and bool(exact_law(Bayes(exact.prior), design, settings.guess.quantity))
+
+    if is_exact(plan):
+        return Trial(plan, {}, None)
+    fixed = {other.name: exact.quantile(other, 0.5)} if other else {}
+    draws = _affordable(exact, plan) if settings.risk_draws is None else settings.risk_draws
+    if draws:
+        return Trial(plan, fixed, draws)
+    if test.failures >= _MANY_FAILURES and is_exact(like := TypeII(test.n, test.failures)):
+        return Trial(like, {}, None)
+    why = "was turned off" if settings.risk_draws == 0 else "may take minutes for so large a test"
+    raise UndefinedError(
+        f"it needs simulation, which {why}. Ask for it with risk_draws={_FEWEST_DRAWS} "
+        f"(--risk-draws {_FEWEST_DRAWS})."
     )
 
 
+def _affordable(exact: Posterior, plan: Plan) -> int:
+    """Return how many tests can be simulated in seconds: none, if too few to be of use."""
+    lives = plan.r or plan.n
+    if posterior_load(exact.prior, Design(plan, exact.family)) > 1:
+        return _FEWEST_DRAWS if lives * _FEWEST_DRAWS <= _LIVES_BY_QUADRATURE else 0
+    return min(DRAWS, _LIVES // lives // _FEWEST_DRAWS * _FEWEST_DRAWS)
+
+
+def safe_range_of(exact: Posterior, settings: Settings, trial: Trial) -> Any:
+    """Return the true values of the guessed quantity at which the guess helps."""
+    return safe_range(
+        Bayes(exact.prior),
+        trial.plan,
+        settings.guess.quantity,
+        others=trial.held_fixed,
+        **trial.options(settings),
+    )
+
+
+@quiet
 def efficiency_curve(
-    exact: Posterior, settings: Settings, ends: tuple[float, float]
+    exact: Posterior, settings: Settings, trial: Trial, ends: tuple[float, float]
 ) -> xr.DataArray:
     """Return the efficiency of the posterior mean, from below a safe range to above it."""
-    quantity, guess = settings.guess.quantity, settings.guess.value
+    quantity = settings.guess.quantity
+    known = np.array([settings.guess.value, *ends])
     # A reliability is spaced by its cumulative hazard, which has no upper end.
     bounded = quantity.ceiling == 1
-    with np.errstate(all="ignore"):
-        known = np.array([guess, *ends])
-        centre, *edges = np.log(-np.log(known) if bounded else known)
-    reach = max((abs(edge - centre) for edge in edges if np.isfinite(edge)), default=1.0)
-    spread = np.exp(centre + min(1.7 * reach, reach + 1) * np.linspace(-1, 1, _POINTS))
+    centre, *edges = np.log(-np.log(known) if bounded else known)
+    # How far to go on each side. Where there is no end, go by the other one.
+    reach = np.abs(np.array(edges) - centre)[:: -1 if bounded else 1]
+    nearest = reach[np.isfinite(reach)].min(initial=0.5)
+    reach = np.where(np.isfinite(reach), np.minimum(reach, 5), 4 * nearest) + nearest
+    spread = np.exp(np.linspace(centre - reach[0], centre + reach[1], _POINTS))
     values = np.unique(np.clip(np.exp(-spread), 1e-300, 1 - 1e-15)) if bounded else spread
     grid = risk(
         {"MLE": MLE(), "Bayes": Bayes(exact.prior)},
-        risk_plan(exact),
+        trial.plan,
         quantity,
-        {quantity: axis(quantity.name, values), **held_fixed(exact)},
-        family=exact.family,
-        random_seed=settings.random_seed,
+        {quantity: axis(quantity.name, values), **trial.held_fixed},
         progressbar=False,
+        **trial.options(settings),
     )
     return efficiency(grid, "MLE")

@@ -51,6 +51,8 @@ class Settings:
     bounds: tuple[float, float] | None
     mission_times: tuple[float, ...]
     prob: float
+    #: The number of tests to simulate for risks that are not exact, or None to suit their cost.
+    risk_draws: int | None
     random_seed: int
 
     @property
@@ -150,6 +152,16 @@ def missions(given: Any, test: LifeTest, guess: Guess, family: Family) -> tuple[
     floor = min(test.upper.min(), last) if family.nuisance == LOCATION else 0.0
     rounded = (float(Context(n, ROUND_DOWN).create_decimal(repr(last))) for n in range(1, 7))
     return (next((time for time in rounded if time > floor), last),)
+
+
+def simulated_tests(risk_draws: Any) -> int | None:
+    """Check a `risk_draws` argument."""
+    if risk_draws is None:
+        return None
+    draws = _checks.scalar("risk_draws", risk_draws, whole=True, at_least=0)
+    if 0 < draws < 100:
+        raise ValueError(f"risk_draws must be 0 or at least 100, got {draws}.")
+    return draws
 
 
 def whole_seed(random_seed: Any) -> int:
