@@ -49,6 +49,7 @@ class Contest:
         family: Family,
         loss: Loss,
         others: Mapping[Any, Number] | None,
+        method: str,
         draws: int,
         random_seed: Seed,
     ) -> None:
@@ -69,7 +70,7 @@ class Contest:
         self.specs = self._at_guess, plan, self.quantity, self.baseline, loss
         # Every evaluation must see the same simulated tests, or the curve would not be one.
         seed = int(_checks.seed(random_seed).integers(2**53))
-        self._settings = {"family": family, "loss": loss, "draws": draws, "random_seed": seed}
+        self._settings = family, loss, method, draws, seed
         self._plan = plan
 
     def life(self, grid: Grid, offset: Array) -> Lifetime:
@@ -85,7 +86,7 @@ class Contest:
         """Return both risks at some true values, with the other parameter held fixed."""
         both = {"estimator": estimator, "baseline": self.baseline}
         truth = {**truth, **self._others}
-        return risk(both, self._plan, self.quantity, truth, progressbar=False, **self._settings)  # type: ignore[arg-type]
+        return risk(both, self._plan, self.quantity, truth, *self._settings, progressbar=False)
 
     def at(self, estimator: Estimator, grid: Grid, offset: Array) -> dict[str, Any]:
         """Return the risks and the efficiency at offsets that have one axis in front of the grid."""
@@ -100,4 +101,5 @@ class Contest:
             "baseline": base,
             "blank": (result["undefined"].values == 1).any(axis=0),
             "simulated": "simulation" in result["method"].values,
+            "nested": bool(self.family.nuisance) or "expected_units" in result,
         }

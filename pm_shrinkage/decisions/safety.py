@@ -55,6 +55,7 @@ def safe_range(
     of: QuantityLike | None = None,
     guess: Guess | None = None,
     others: Mapping[Any, Number] | None = None,
+    method: str = "auto",
     draws: int = DRAWS,
     random_seed: Seed = 0,
 ) -> SafeRange:
@@ -75,8 +76,8 @@ def safe_range(
         Where to start, if the estimator does not hold exactly one guess.
     others : mapping, optional
         For a family with two unknowns, the true value of the one that is not guessed.
-    draws, random_seed
-        For risks that are simulated, as in `risk`.
+    method, draws, random_seed
+        As in `risk`.
 
     Returns
     -------
@@ -93,7 +94,9 @@ def safe_range(
     """
     estimator = as_estimator("estimator", estimator)
     guess = own_guess(estimator, guess)
-    contest = Contest(guess, plan, quantity, baseline, family, loss, others, draws, random_seed)
+    contest = Contest(
+        guess, plan, quantity, baseline, family, loss, others, method, draws, random_seed
+    )
     reported = contest.quantity if of is None else family.quantity(of, "of")
     if reported.free and reported != guess.quantity:
         raise ValueError(f"of must change when the guess is wrong, got {reported!r}. Pass `of`.")
@@ -112,7 +115,7 @@ def safe_range(
         return value.reshape(offsets.shape), found["blank"].reshape(offsets.shape)
 
     # Walk outward a stretch at a time, since most ranges end early and far cells can be slow.
-    steps = np.geomspace(1e-3, _FARTHEST, 24 if at_guess["simulated"] else 96)
+    steps = np.geomspace(1e-3, _FARTHEST, 24 if at_guess["simulated"] or at_guess["nested"] else 96)
     inner, outer = np.zeros((2, 2, *grid.shape))
     open_ended, blind = wins & (sides != 0), np.False_
     for stretch in np.split(steps, [len(steps) * 3 // 4, len(steps) * 7 // 8]):

@@ -65,6 +65,7 @@ def tune(
     loss: Loss = SQUARED,
     guess: Guess | None = None,
     others: Mapping[Any, Number] | None = None,
+    method: str = "auto",
     draws: int = DRAWS,
     random_seed: Seed = 0,
 ) -> Tuning:
@@ -86,7 +87,7 @@ def tune(
     criterion : {"efficiency", "minimax_regret"}
         Among the constants that meet the floor, take the one that is best at the guess, which
         needs a floor, or the one whose greatest regret is least.
-    baseline, family, loss, guess, others, draws, random_seed
+    baseline, family, loss, guess, others, method, draws, random_seed
         As in `safe_range`.
 
     Returns
@@ -123,7 +124,9 @@ def tune(
     floor = 0.0 if floor is None else _checks.scalar("floor", floor, above=0)
     example = as_estimator("the result of make", make(low))
     guess = own_guess(example, guess)
-    contest = Contest(guess, plan, quantity, baseline, family, loss, others, draws, random_seed)
+    contest = Contest(
+        guess, plan, quantity, baseline, family, loss, others, method, draws, random_seed
+    )
     if dims := Grid(example, contest.specs).dims:
         raise TypeError(
             f"tune needs single numbers apart from the constant, got the axis {dims[0]!r}."
@@ -133,8 +136,9 @@ def tune(
     if not guess.quantity.free:
         power = guess.quantity.power(life)
         reach /= life.v * (np.abs(power.s) if power else 1)
-    simulated = contest.at(example, Grid(), np.zeros(1))["simulated"]
-    offsets = np.linspace(-reach, reach, 17 if simulated else 161)
+    at_guess = contest.at(example, Grid(), np.zeros(1))
+    slow = at_guess["simulated"] or at_guess["nested"]
+    offsets = np.linspace(-reach, reach, 17 if slow else 161)
 
     def relative_risks(constants: np.ndarray) -> tuple[Array, Array]:
         """Return the efficiency, and the risk in units of the baseline's where that is finite."""
@@ -145,10 +149,10 @@ def tune(
         return efficiency, np.where(np.isinf(found["baseline"]), found["risk"], 1 / efficiency)
 
     spaced = np.geomspace if low > 0 and high > 10 * low else np.linspace
-    constants = spaced(low, high, 13 if simulated else 65)
+    constants = spaced(low, high, 13 if slow else 65)
     efficiency, relative = relative_risks(constants)
     envelope = _least(relative.T)[:, None]
-    for zoom in range(4 if simulated else 9):
+    for zoom in range(4 if slow else 9):
         if zoom:
             efficiency, relative = relative_risks(constants)
         worst, regret = _least(efficiency), -_least(envelope - relative)

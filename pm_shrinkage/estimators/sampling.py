@@ -46,7 +46,8 @@ class Task:
             for point in piece._breaks(design, self.quantity, first)
         ]
         rounding = np.exp(np.log(1e-15 * np.abs(self.truth)) + log_weight)
-        return Hints(breaks, self.load * load(self.estimator, design, self.quantity), rounding)
+        weight = self.load * load(self.estimator, design, self.quantity)
+        return Hints(breaks, weight, rounding, smooth=self.estimator._equivariant)
 
 
 @dataclass(frozen=True)
@@ -148,7 +149,7 @@ class Shifted(SamplingLaw):
         hints = task.hints(self.design, life, log_weight, life.location)
         waits = [(time - life.location) / step for time in _landmarks(task)]
         return UnitExponential().expect(
-            given_first, Hints(waits, hints.load * PANELS, hints.rounding, 1e-7)
+            given_first, Hints(waits, hints.load * PANELS, tolerance=1e-7)
         )
 
 

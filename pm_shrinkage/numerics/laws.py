@@ -8,17 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pm_shrinkage.numerics import Array, lead, pad, stack
+from pm_shrinkage.numerics import Array, lead, pad, stack, take
 from pm_shrinkage.numerics.quadrature import integrate, with_breaks
 from pm_shrinkage.numerics.special import log_gamma_density, log_gamma_quantile, log_tails
 from pm_shrinkage.numerics.table import Cumulative
 
 
 class Sums(NamedTuple):
-    """Some expectations, or their integrands, and a bound on the error of the first."""
+    """Expectations, or their integrands: of a loss, of an estimate's error, and perhaps more."""
 
     values: Sequence[Array]
+    #: A bound on the quadrature error of the first.
     error: Array = None
+    #: Roughly what the second would be if nothing in it cancelled.
+    scale: Array = None
 
 
 class Hints(NamedTuple):
@@ -31,6 +34,8 @@ class Hints(NamedTuple):
     #: How much of the second expectation is rounding. The others are no more precise.
     rounding: Array = 0.0
     tolerance: float = 1e-10
+    #: Whether it is an analytic function of the statistic.
+    smooth: bool = False
 
 
 NO_HINTS = Hints()
@@ -63,6 +68,24 @@ def right_remainder(near: Array, far: Array, farthest: Array) -> Array:
     return np.where(growing, far * np.inf, np.where(np.isinf(farthest), farthest, 0.0))
 
 
+def _through_last(rungs: np.ndarray, matters: np.ndarray) -> np.ndarray:
+    """Return each cell's rungs up to the one after the last that matters."""
+    ndim = matters.ndim - 1
+    last = np.minimum((matters * lead(np.arange(len(rungs)) + 1, ndim)).max(axis=0), len(rungs) - 1)
+    steps = np.minimum(lead(np.arange(last.max() + 1), ndim), last)
+    return np.take_along_axis(np.broadcast_to(rungs, matters.shape), steps, axis=0)
+
+
+class _Survey(NamedTuple):
+    #: Edges that hold all that matters of each cell.
+    edges: np.ndarray
+    #: Each term's integral beyond the farthest edges there could be: small, or infinite.
+    beyond: np.ndarray
+    scale: Array
+    #: The relative error that the integrand already has.
+    noise: Array
+
+
 class Law:
     """The distribution of one statistic."""
 
@@ -90,68 +113,84 @@ class Continuous(Law):
         """Return the y that has these chances on either side."""
         raise NotImplementedError
 
-    def _survey(self, f: Integrand, tolerance: float) -> tuple[np.ndarray, np.ndarray, Array]:
-        """Return edges that hold all that matters, the integrals beyond, and each one's size."""
+    def _rungs(self, limit: Array, ndim: int) -> np.ndarray:
+        """Return ever sparser points from the peak out to a limit."""
+        count = np.searchsorted(_RUNGS, np.max(np.abs(limit) / self.width)) + 1
+        return np.sign(limit) * np.minimum(lead(_RUNGS[:count], ndim) * self.width, np.abs(limit))
+
+    def _survey(self, f: Integrand, hints: Hints) -> _Survey:
+        """Look at the integrand from its peak to far out in both tails."""
         origin = np.zeros(np.shape(self.width))
         ndim = stack([*f(origin, self.log_density(origin)).values, origin]).ndim - 1
-        span = max(np.max(-self.lowest), self.right_probes[1]) / np.min(self.width)
-        rungs = lead(_RUNGS[: np.searchsorted(_RUNGS, span) + 1], ndim) * self.width
-        sides = np.maximum(-rungs, self.lowest), np.minimum(rungs, self.right_probes[1])
-        probes = stack([origin, self.lowest * 2 / 3, self.lowest, *self.right_probes])
-        points = stack([*pad(probes, ndim), *sides[0], *sides[1]])
+        left, right = (self._rungs(limit, ndim) for limit in (self.lowest, self.right_probes[1]))
+        probes = stack([self.lowest * 2 / 3, self.lowest, *self.right_probes, origin])
+        points = stack([*pad(probes, ndim), *left, *right])
         log_density = self.log_density(points)
-        values = stack([*f(points, log_density).values, np.exp(log_density)])
+        found = f(points, log_density)
+        values = stack([*found.values, np.exp(log_density)])
         values = np.where(np.isnan(values), 0.0, values)
+        terms, density = values[:-1], values[-1]
 
-        beyond = right_remainder(*np.moveaxis(values[:-1, 3:6], 1, 0))
+        beyond = right_remainder(terms[:, 2], terms[:, 3], terms[:, 4])
         if np.any(self.lowest):
-            beyond = beyond + left_remainder(values[:-1, 1], values[:-1, 2], -self.lowest / 3)
-        overflow = np.where(np.isinf(values[:-1]), values[:-1], 0.0).sum(axis=1)
+            beyond = beyond + left_remainder(terms[:, 0], terms[:, 1], -self.lowest / 3)
+        overflow = np.where(np.isinf(terms), terms, 0.0).sum(axis=1)
         beyond = np.where(overflow != 0, overflow, beyond)
 
-        sizes = np.abs(values) * (1 + np.abs(points) / self.width)
-        sizes[:, 1:6] = 0
-        sizes[:-1] = np.where(np.isfinite(beyond)[:, None], sizes[:-1], 0.0)
+        span = self.width + np.abs(points)
+        span[:5] = 0
+        sizes = _finite(np.abs(values) * span)
+        sizes[:-1] *= np.isfinite(beyond)[:, None]
         largest = sizes.max(axis=1)
-        matters = (sizes > 1e-3 * tolerance * largest[:, None]).any(axis=0)
-        count, ends = len(rungs), []
-        for side, kept in zip(sides, np.split(matters[6:], 2), strict=True):
-            last = np.minimum((kept * lead(np.arange(1, count + 1), ndim)).max(axis=0), count - 1)
-            steps = np.minimum(lead(np.arange(last.max() + 1), ndim), last)
-            ends.append(np.take_along_axis(np.broadcast_to(side, kept.shape), steps, axis=0))
-        left = ends[0][::-1] if np.any(self.lowest) else ends[0][:0]
-        edges = np.concatenate([left, np.zeros_like(ends[1][:1]), ends[1]])
-        return edges, beyond, largest * self.width
+        matters = (sizes > 1e-3 * hints.tolerance * largest[:, None]).any(axis=0)
+        ends = [
+            _through_last(side, kept)
+            for side, kept in zip((left, right), np.split(matters[6:], [len(left)]), strict=True)
+        ]
+        edges = np.concatenate([ends[0][::-1], np.zeros_like(ends[1][:1]), ends[1]])
+        if found.error is None:
+            # Compare the rounding with the estimate's error where that counts most.
+            most = sizes[min(1, len(terms) - 1)].argmax(axis=0)
+            scale = largest[min(1, len(terms) - 1)]
+            noise = hints.rounding * take(density * span, most) / scale
+        else:
+            scale = (_finite(found.scale) * span).max(axis=0)
+            noise = (_finite(found.error) * span).max(axis=0) / largest[0]
+        noise = np.minimum(_finite(noise), 1e3)
+        return _Survey(edges[0 if np.any(self.lowest) else 1 :], beyond, scale, noise)
 
     def expect(self, f: Integrand, hints: Hints = NO_HINTS) -> Sums:
-        edges, beyond, sizes = self._survey(f, hints.tolerance)
-        noise = np.where(sizes[1] > 0, np.minimum(hints.rounding / sizes[1], 1e3), 0.0)
+        edges, beyond, scale, noise = self._survey(f, hints)
         count, infinite = len(beyond), ~np.isfinite(beyond)
-        overflow = np.zeros(beyond.shape)
+        overflow, tolerance = np.zeros(beyond.shape), hints.tolerance + noise
 
         def terms(y: Array) -> list[Array]:
-            values, error = f(y, self.log_density(y))
+            values, error, _ = f(y, self.log_density(y))
             found = [*values] if error is None else [*values, _finite(error)]
             for i, value in enumerate(values):
                 if not np.isfinite(value).all():
-                    overflow[i] += np.where(np.isinf(value) & (y == y), value, 0.0).sum(axis=0)
+                    overflow[i] += np.where(np.isinf(value), value, 0 * y).sum(axis=0)
                     found[i] = _finite(value)
                 if infinite[i].any():
                     found[i] = np.where(infinite[i], 0.0, found[i])
             return found
 
+        # The second term may have cancelled to mere rounding in an inner integral.
+        floors = np.zeros(beyond.shape)
+        floors[1] = tolerance * scale / 10
         cells = math.prod(beyond.shape[1:]) * hints.load
-        sums, errors = integrate(
-            terms, with_breaks(edges, hints.breaks), hints.tolerance + noise, cells, count
-        )
+        sums, errors = integrate(terms, with_breaks(edges, hints.breaks), tolerance, cells, floors)
         values = sums[:count] + np.where(infinite, beyond, beyond + overflow)
-        error = errors[0] + sums[count:].sum(axis=0) + (1e-15 + noise) * np.abs(values[0])
-        return Sums(list(values), error)
+        values[1] = np.where(np.abs(values[1]) < 1e-13 * scale, 0.0, values[1])
+        inherited = sums[count] if len(sums) > count else noise * np.abs(values[0])
+        return Sums(list(values), errors[0] + inherited + 1e-15 * np.abs(values[0]), scale)
 
-    def divide(self, f: Integrand, lower: Array, upper: Array) -> tuple[Sums, Sums] | None:
+    def divide(
+        self, f: Integrand, lower: Array, upper: Array, rounding: Array = 0.0
+    ) -> tuple[Sums, Sums] | None:
         """Integrate `f` inside and outside many regions for the price of one, if it is tame."""
-        edges, beyond, _ = self._survey(f, 1e-13)
-        if not np.isfinite(beyond).all():
+        edges, beyond, _, noise = self._survey(f, Hints(rounding=rounding, tolerance=1e-13))
+        if not np.isfinite(beyond).all() or np.any(noise > 1e-11):
             return None
         inside, outside, errors = [], [], []
         for i, rest in enumerate(beyond):
@@ -159,7 +198,7 @@ class Continuous(Law):
             below, above = table.split(lower)[0], table.split(upper)[1]
             inside.append(table.total - below - above)
             outside.append(below + above + rest)
-            errors.append(table.error + 1e-15 * np.abs(table.total))
+            errors.append(table.error + (1e-15 + noise) * np.abs(table.total))
         return Sums(inside, errors[0]), Sums(outside, errors[0])
 
 
@@ -201,30 +240,42 @@ class Poisson(Law):
         """Return the log chance of a count."""
         return log_gamma_density(count + 1, self.log_mean) - self.log_mean
 
-    def expect(self, f: Integrand, hints: Hints = NO_HINTS) -> Sums:
-        mean = np.exp(self.log_mean)
-        centre = np.ceil(mean)
+    def _range(self, f: Integrand) -> tuple[Array, Array, Array]:
+        """Return the first and last counts that matter, and where the first term overflows."""
+        centre = np.ceil(np.exp(self.log_mean))
         ndim = stack([*f(centre, self.log_mass(centre)).values, centre]).ndim - 1
-        rungs = lead(np.r_[-_RUNGS[::-1], 0, _RUNGS], ndim)
-        points = np.maximum(np.round(centre + rungs * np.sqrt(centre)), 0)
-        sizes = np.abs(stack(f(points, self.log_mass(points)).values))
-        sizes = np.where(np.isnan(sizes), 0.0, sizes)
-        # What overflows is infinite whatever the rest adds, so it does not widen the sum.
-        overflow = np.isinf(sizes).any(axis=1)
-        matters = (sizes > 1e-18 * sizes.max(axis=1, keepdims=True)).any(axis=0)
-        matters[len(_RUNGS)] |= ~matters.any(axis=0) & (centre < 1e6)
-        matters[1:-1] |= matters[2:] | matters[:-2]
-        start = np.where(matters, points, np.inf).min(axis=0)
-        length = np.maximum(np.where(matters, points, -np.inf).max(axis=0) - start + 1, 0)
-        start = np.where(length > 0, start, centre)
-        step = max(1, 2**17 // (length.size * hints.load))
-        totals, error = np.where(overflow, np.inf, 0.0), 0.0
-        totals[1:] = 0
-        for first in range(0, int(length.max()), step):
-            offsets = lead(np.arange(first, min(first + step, length.max())), ndim)
-            counts = start + np.minimum(offsets, np.maximum(length - 1, 0))
-            values, inner = f(counts, self.log_mass(counts))
-            terms = stack([*values, 0.0 if inner is None else inner, counts])[:-1]
-            sums = np.where((offsets < length) & ~np.isnan(terms), terms, 0.0).sum(axis=1)
-            totals, error = totals + sums[:-1], error + sums[-1]
-        return Sums(list(totals), error + 1e-14 * np.abs(totals[0]))
+        for reach in (5, 9, len(_RUNGS)):
+            rungs = lead(np.r_[-_RUNGS[:reach][::-1], 0, _RUNGS[:reach]], ndim)
+            points = np.maximum(np.round(centre + rungs * np.sqrt(centre)), 0)
+            sizes = np.abs(stack([*f(points, self.log_mass(points)).values, points])[:-1])
+            # What overflows is infinite whatever the rest adds, so it does not widen the sum.
+            overflow = np.isinf(sizes[0]).any(axis=0)
+            sizes = _finite(sizes)
+            sizes[0] *= ~overflow
+            matters = (sizes > 1e-18 * sizes.max(axis=1, keepdims=True)).any(axis=0)
+            if not (matters[-1] | matters[0] & (points[0] > 0)).any():
+                break
+        near = matters.copy()
+        near[1:] |= matters[:-1]
+        near[:-1] |= matters[1:]
+        kept = np.where(near, points, centre)
+        return kept.min(axis=0), kept.max(axis=0), overflow
+
+    def expect(self, f: Integrand, hints: Hints = NO_HINTS) -> Sums:
+        first, last, overflow = self._range(f)
+        # A smooth bell summed at a sixth of its width is exact, by Poisson's summation formula.
+        stride = np.maximum(np.floor(np.sqrt(first) / 6), 1) if hints.smooth else 1.0
+        length = np.ceil((last - first) / stride) + 1
+        step, totals = max(1, 2**17 // (length.size * hints.load)), 0.0
+        for start in range(0, int(length.max()), step):
+            offsets = lead(np.arange(start, min(start + step, length.max())), np.ndim(first))
+            counts = first + stride * np.minimum(offsets, length - 1)
+            values, error, scale = f(counts, self.log_mass(counts))
+            extra = [0.0, np.abs(values[1])] if error is None else [error, scale]
+            terms = stack([*values, *extra, counts])[:-1]
+            totals = totals + np.where((offsets < length) & ~np.isnan(terms), terms, 0).sum(axis=1)
+        loss, *rest, error, scale = totals * stride
+        noise = np.minimum(_finite(hints.rounding / scale), 1)
+        return Sums(
+            [np.where(overflow, np.inf, loss), *rest], error + (1e-14 + noise) * loss, scale
+        )

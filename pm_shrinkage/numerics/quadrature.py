@@ -31,13 +31,13 @@ def integrate(
     edges: np.ndarray,
     tolerance: Array,
     cells: int = 1,
-    judged: int | None = None,
+    floors: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Integrate the outputs of `f` across sorted `edges`. Return them and their errors, stacked.
 
     The tolerance is relative to the integral of each output's absolute value. `cells` is the
-    size of the batch, where that exceeds what the edges show. Only the first `judged` outputs
-    need to meet the tolerance.
+    size of the batch, where that exceeds what the edges show. With `floors`, only that many
+    outputs are judged, and each is allowed its floor besides.
     """
 
     def measure(nodes: Array, half: Array) -> np.ndarray:
@@ -52,8 +52,9 @@ def integrate(
         return np.where(half > 0, stack(entries), 0.0)
 
     def judge(kept: np.ndarray) -> tuple[Array, Array]:
+        judged, extra = (None, 0.0) if floors is None else (len(floors), floors[:, None])
         error, size = kept[1::3][:judged], kept[2::3][:judged]
-        allowed = tolerance * size.sum(axis=1, keepdims=True) + 1e-300
+        allowed = tolerance * size.sum(axis=1, keepdims=True) + extra + 1e-300
         return np.fmax.reduce(error / allowed), np.fmax.reduce(error / size)
 
     totals = refine(measure, judge, edges, cells)[2].sum(axis=1)

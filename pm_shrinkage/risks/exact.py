@@ -56,7 +56,7 @@ def exact_cells(question: Question, estimator: Estimator, law: SamplingLaw) -> C
     def defined(error: Array, truth: Array, sample: Sample, log_density: Array) -> list[Array]:
         return [~np.isnan(error) * np.exp(log_density), 0.0]
 
-    (risk, bias, undefined, *second), error = _expect(question, estimator, law, terms)
+    (risk, bias, undefined, *second), error, _ = _expect(question, estimator, law, terms)
     share = 1 - undefined
     if np.any(undefined > 0.5):
         share = np.where(
@@ -101,7 +101,7 @@ def divided_cells(question: Question, estimator: Pretest, law: Pivotal) -> Cells
             part = terms(0.0, np.log(np.maximum((inside, below + above)[side], 0)))
             part = Sums(part.values, 1e-14 * part.values[0])
         else:
-            parts = pivot.divide(terms, *ends)
+            parts = pivot.divide(terms, *ends, 1e-15 * np.abs(truth))
             if parts is None or np.isnan(terms(0.0, 0.0).values[1]).any():
                 return None
             part = parts[side]

@@ -19,7 +19,6 @@ from pm_shrinkage.risks.study import PAIRED, Advance, Study
 
 Chunks: TypeAlias = int | str | Mapping[str, int] | None
 _QUIET_SECONDS = 2.0
-_AUTOMATIC_CHUNK = 2**16
 
 
 def _memory() -> float:
@@ -59,7 +58,9 @@ def _chunk_sizes(study: Study, chunks: Chunks) -> list[int]:
     grid = study.grid
     if isinstance(chunks, str):
         _checks.choice("chunks", chunks, ["auto"])
-        return [cut.stop for cut in next(grid.blocks(_AUTOMATIC_CHUNK))]
+        # Enough chunks to share out, yet each far larger than a task's overhead and small in memory.
+        cells = int(np.clip(grid.size // 256, 2**12, 2**22 // study.layers))
+        return [cut.stop for cut in next(grid.blocks(cells))]
     given = chunks if isinstance(chunks, Mapping) else dict.fromkeys(grid.dims, chunks)
     if unknown := [dim for dim in given if dim not in grid.dims]:
         raise ValueError(f"chunks must name dimensions among {grid.dims}, got {unknown[0]!r}.")
@@ -71,8 +72,8 @@ def _chunk_sizes(study: Study, chunks: Chunks) -> list[int]:
     ]
 
 
-def _chunk(study: Study, block_info: dict[Any, Any]) -> np.ndarray:
-    return study.compute(tuple(slice(*span) for span in block_info[None]["array-location"][1:]))
+def _chunk(study: Study, *positions: np.ndarray) -> np.ndarray:
+    return study.compute(tuple(slice(int(along[0]), int(along[-1]) + 1) for along in positions))
 
 
 def _lazy(study: Study, chunks: Chunks) -> Any:
@@ -80,11 +81,19 @@ def _lazy(study: Study, chunks: Chunks) -> Any:
         import dask.array
     except ImportError as error:
         raise ImportError("chunks= needs Dask: pip install 'pm-shrinkage[dask]'.") from error
-    shape = study.layers, *study.grid.shape
-    sizes = dask.array.core.normalize_chunks((-1, *_chunk_sizes(study, chunks)), shape)
-    empty = np.empty((0,) * len(shape))
-    return dask.array.map_blocks(
-        partial(_chunk, study), chunks=sizes, meta=empty, dtype=float, name=f"risk-{uuid4().hex}"
+    arguments: list[Any] = []
+    for i, (size, step) in enumerate(
+        zip(study.grid.shape, _chunk_sizes(study, chunks), strict=True)
+    ):
+        arguments += [dask.array.arange(size, chunks=step), (i,)]
+    # The graph stays symbolic this way, however many chunks there are.
+    return dask.array.blockwise(
+        partial(_chunk, study),
+        ("layer", *range(len(study.grid.dims))),
+        *arguments,
+        new_axes={"layer": study.layers},
+        meta=np.empty((0,) * (1 + len(study.grid.dims))),
+        name=f"risk-{uuid4().hex}",
     )
 
 

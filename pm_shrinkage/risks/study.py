@@ -226,12 +226,14 @@ class Study:
             return
         own = {name: result[name][index] for name in self.variables}
         lapsed = (own["undefined"] > 0).any(axis=0)
-        if methods == {"exact"} and lapsed.any():
-            both = [self._estimators[i] for i in pair]
-            for side, joint in enumerate([Alongside(*both), Alongside(*both[::-1])]):
-                if self._law(*self._bind(self._corner, joint)):
+        if methods == {"exact"}:
+            both, lapsed = [self._estimators[i] for i in pair], np.False_
+            # Equal chances of no value come from one cause, so the samples are the same already.
+            differ = not np.allclose(*own["undefined"], rtol=1e-9, atol=0)
+            for side, joint in enumerate([Alongside(*both), Alongside(*both[::-1])] * differ):
+                other_lapses = result["undefined"][pair[1 - side]].any()
+                if other_lapses and self._law(*self._bind(self._corner, joint)):
                     self._fill_exact(own, side, joint, block, lambda _: None)
-            lapsed = np.False_
         for side, (i, j) in enumerate([pair, pair[::-1]]):
             risks, errors = own["risk"][[1 - side, side]], own["error"][[1 - side, side]]
             for name, values in ratio(*risks, *errors).items():
