@@ -1,110 +1,142 @@
-"""The bias and mean squared error of an estimator, at its own estimates of the parameters."""
+"""The bias and root mean squared error of an estimator, at its own estimates of the parameters.
+
+The root has the quantity's own unit, so it is a float whenever the estimate is.
+"""
 
 from __future__ import annotations
 
 import pickle
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from scipy import special
 
 from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage.estimators.base import Estimator
-from pm_shrinkage.estimators.mle import delta_variance
+from pm_shrinkage.estimators.delta import standard_error
 from pm_shrinkage.estimators.sample import Sample
 from pm_shrinkage.estimators.sampling import SamplingLaw, Task, exact_law
 from pm_shrinkage.numerics import Array, pad
 from pm_shrinkage.numerics.laws import Sums
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.table import Table
-from pm_shrinkage.quantities import LOCATION, Hazard, Quantity, Reliability
+from pm_shrinkage.quantities import LOCATION, RATE, Hazard, Quantity, Reliability
 
-# The logs of the cumulative hazards that a table of a reliability's errors covers.
-_LOG_HAZARDS = np.array([-12, -7, -3, -1, 1, 3, 5, 6.3])
+# The bias and the root mean squared error.
+Errors = tuple[Array, Array]
+
+# The logs of the cumulative hazards that a table of a reliability's errors covers: from where
+# little but rounding is left of 1 - R to where R squared would underflow.
+_LOG_HAZARDS = np.array([-27, -23, -19, -15, -11, -7, -3, -1, 1, 3, 4.5, 5.7])
+_TABULATED_FROM = 65
 
 
-def own_error(base: Estimator, sample: Sample, quantity: Quantity) -> tuple[Array, Array]:
-    """Return the base's bias and mean squared error, were its own estimates true."""
-    life, design = base._fit(sample), sample._sampling
-    law = exact_law(base, design, quantity)
+def own_error(base: Estimator, sample: Sample, quantity: Quantity) -> Errors:
+    """Return the base's bias and root mean squared error, were its own estimates true."""
+    life, law = base._fit(sample), exact_law(base, sample._sampling, quantity)
     if law is None:
-        return 0.0, delta_variance(sample, quantity, life)
-    scalable = base._equivariant and not law.discrete
-    power = quantity.power(design.family.unit)
-    if scalable and power and not (design.shifted and isinstance(quantity, Hazard)):
-        bias, error = _remembered(_at_unit, law, base, quantity)
-        unit = np.exp((1 if quantity == LOCATION else power.s) * life.log_theta)
-        bias, error, infinite = bias * unit, error * unit**2, np.isinf(error)
-    elif scalable and isinstance(quantity, Reliability) and np.size(life.log_z(quantity.t)) > 64:
-        return _remembered(_tabulated, law, base)(np.log(-life.log_survival(quantity.t)))
-    else:
-        # The moments are 0 or unused where theta is not a number, so any number will do there.
-        known = np.isfinite(life.log_theta)
-        safe = Lifetime(
-            life.w, life.v, np.where(known, life.log_theta, 0), np.nan_to_num(life.location)
-        )
-        bias, error = (
-            np.where(known, moment, 0.0) for moment in _moments(law, base, quantity, safe)
-        )
-        infinite = np.isinf(error)
+        return 0.0, standard_error(sample, quantity, life)
+    bias, spread, infinite = _exact(law, base, quantity, life)
     reason = (
-        f"{base!r} has an infinite mean squared error for {quantity.name} with so few failures, "
-        "so there is no weight to give it. Use Linear or Bayes, or estimate the mean life."
+        f"{base!r} has an infinite mean squared error for the {type(quantity).__name__.lower()} "
+        "with so few failures, so it cannot be weighed. Use Linear or Bayes."
     )
     if np.all(infinite):
         raise UndefinedError(reason)
-    return bias, sample.undefined(error, infinite, reason)
+    return bias, sample.undefined(spread, infinite, reason)
 
 
-def _moments(law: SamplingLaw, base: Estimator, quantity: Quantity, life: Lifetime) -> list[Array]:
+def _exact(
+    law: SamplingLaw, base: Estimator, quantity: Quantity, life: Lifetime
+) -> tuple[Array, Array, Array]:
+    """Return the errors by the cheapest route that is open, and where they are infinite."""
+    scalable = base._equivariant and base._built_in and not law.discrete
+    if scalable and law.design.shifted and isinstance(quantity, Hazard):
+        # The estimate is that of the rate once a unit has failed, and 0 before.
+        assert law.design.plan
+        bias, spread, infinite = _exact(law, base, RATE, life)
+        wait, truth = law.design.plan.n * np.exp(life.log_z(quantity.t)), quantity.value(life)
+        early, late = np.exp(-wait), -np.expm1(-wait)
+        spread = np.hypot(np.sqrt(late) * spread, np.sqrt(early) * truth)
+        return late * bias - early * truth, spread, infinite
+    if scalable and (power := quantity.power(law.design.family.unit)):
+        bias, spread = _remembered(_at_unit, law, base, quantity)
+        unit = np.exp((1 if quantity == LOCATION else power.s) * life.log_theta)
+        return bias * unit, spread * unit, np.isinf(spread)
+    if scalable and isinstance(quantity, Reliability):
+        log_hazard = np.log(-life.log_survival(quantity.t))
+        if np.size(log_hazard) >= _TABULATED_FROM:
+            return *_remembered(_tabulated, law, base)(log_hazard), False
+    # The errors are 0 or unused where theta is not a number, so any number will do there.
+    known = np.isfinite(life.log_theta)
+    safe = Lifetime(
+        life.w, life.v, np.where(known, life.log_theta, 0), np.nan_to_num(life.location)
+    )
+    bias, spread = (np.where(known, one, 0.0) for one in _integrated(law, base, quantity, safe))
+    return bias, spread, np.isinf(spread)
+
+
+def _integrated(law: SamplingLaw, base: Estimator, quantity: Quantity, life: Lifetime) -> Errors:
     truth = quantity.value(life)
+    unit = 1.0 if isinstance(quantity, Reliability) else np.where(truth > 0, truth, 1.0)
 
     def terms(sample: Sample, log_weight: Array) -> Sums:
-        error, root = base.estimate(sample, quantity) - truth, np.exp(log_weight / 2)
+        error, root = (base.estimate(sample, quantity) - truth) / unit, np.exp(log_weight / 2)
         return Sums([(error * root) ** 2, error * root**2, ~np.isnan(error) * root**2])
 
-    square, bias, defined = law.expect(Task(terms, base, quantity, truth), life).values
-    return [bias / defined, square / defined]
+    square, bias, defined = law.expect(Task(terms, base, quantity, truth / unit), life).values
+    return unit * bias / defined, unit * np.sqrt(square / defined)
 
 
-def _at_unit(law: SamplingLaw, base: Estimator, quantity: Quantity) -> list[Array]:
-    return _moments(law, base, quantity, law.design.family.unit)
+def _at_unit(law: SamplingLaw, base: Estimator, quantity: Quantity) -> Errors:
+    return _integrated(law, base, quantity, law.design.family.unit)
 
 
-def _tabulated(law: SamplingLaw, base: Estimator) -> Callable[[Array], tuple[Array, Array]]:
+def _precision(log_hazard: Array) -> Array:
+    """Return the share of a table's tolerance that rounding in 1 - R lets an error meet."""
+    return special.expit(log_hazard + 11)
+
+
+def _tabulated(law: SamplingLaw, base: Estimator) -> Callable[[Array], Errors]:
     """Tabulate a reliability's errors, which depend on the truth only through log(-log R)."""
     unit = law.design.family.unit
-    ndim = np.ndim(base.estimate(law.typical(unit), Reliability(1.0)))
-    found: dict[bytes, list[Array]] = {}
+    edges = pad(_LOG_HAZARDS, np.ndim(base.estimate(law.typical(unit), Reliability(1.0))))
+    found: dict[bytes, Errors] = {}
 
-    def moments(log_hazard: Array) -> list[Array]:
-        key = log_hazard.tobytes()
-        if key not in found:
-            times = Reliability(1.0)
-            times._set(t=unit.time_at(-np.exp(log_hazard)))
-            found[key] = _moments(law, base, times, unit)
-        return found[key]
+    def table(entry: Callable[[Array, Array], Array]) -> Callable[[Array], Array]:
+        def weighted(log_hazard: Array) -> Array:
+            if (key := log_hazard.tobytes()) not in found:
+                times = Reliability(1.0)
+                times._set(t=unit.time_at(-np.exp(log_hazard)))
+                found[key] = _integrated(law, base, times, unit)
+            return entry(*found[key]) * _precision(log_hazard)
 
-    edges, tolerance = pad(_LOG_HAZARDS, ndim), 1e-7 if law.size > 1 else 1e-10
-    log_error = Table(lambda x: np.log(moments(x)[1] + 1e-300), edges, tolerance)
-    relative_bias = Table(
-        lambda x: moments(x)[0] / np.sqrt(moments(x)[1] + 1e-300), edges, tolerance
-    )
-    slope = log_error(edges[0] + 1) - log_error(edges[0])
+        values = Table(weighted, edges, 1e-7 if law.size > 1 else 1e-10)
+        return lambda log_hazard: values(log_hazard) / _precision(log_hazard)
 
-    def look_up(log_hazard: Array) -> tuple[Array, Array]:
-        # Nearer to 1 than the table goes, the error is a power of the hazard.
-        error = np.exp(log_error(log_hazard) + slope * np.minimum(log_hazard - edges[0], 0))
-        return relative_bias(log_hazard) * np.sqrt(error), error
+    log_spread = table(lambda _, spread: np.log(spread))
+    relative_bias = table(lambda bias, spread: bias / spread)
+    lowest, highest = edges[0], edges[-1]
+    rise = log_spread(lowest + 1) - log_spread(lowest)
+    fall = log_spread(highest) - log_spread(highest - 1)
+
+    def look_up(log_hazard: Array) -> Errors:
+        # Beyond the table the error hardly counts, and is continued as a power of the hazard.
+        inside = np.clip(log_hazard, lowest, highest)
+        beyond = np.where(log_hazard < lowest, rise, fall) * (log_hazard - inside)
+        spread = np.exp(log_spread(inside) + beyond)
+        return relative_bias(inside) * spread, spread
 
     return look_up
 
 
-def _remembered(function: Callable, *arguments: object) -> Array:
+def _remembered(function: Callable, *arguments: object) -> Any:
     """Call a function once for equal arguments. They hold arrays, so their bytes are the key."""
     return _recall(function, pickle.dumps(arguments))
 
 
 @lru_cache(maxsize=64)
-def _recall(function: Callable, arguments: bytes) -> Array:
+def _recall(function: Callable, arguments: bytes) -> Any:
     return function(*pickle.loads(arguments))

@@ -143,6 +143,10 @@ class Continuous(Law):
         sizes[:-1] *= np.isfinite(beyond)[:, None]
         largest = sizes.max(axis=1)
         matters = (sizes > 1e-3 * hints.tolerance * largest[:, None]).any(axis=0)
+        for point in hints.breaks:
+            # Past a break, a term that was nothing can become all that counts.
+            within = (points * point > 0) & (np.abs(points) <= np.abs(point))
+            matters |= within & (self.log_density(point) > -700)
         ends = [
             _through_last(side, kept)
             for side, kept in zip((left, right), np.split(matters[6:], [len(left)]), strict=True)
