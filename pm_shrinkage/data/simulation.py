@@ -30,6 +30,8 @@ from pm_shrinkage.plans import (
     as_plan,
 )
 
+_HUGE_MEAN = 1e7
+
 
 def stages(plan: Plan) -> tuple[Plan, ...]:
     """Return the one or two stages of a plan."""
@@ -69,17 +71,24 @@ def hazards_from(plan: Plan, spacings: np.ndarray) -> np.ndarray:
     return (hazards[np.subtract(plan.ranks, 1)] if isinstance(plan, Ranks) else hazards).T
 
 
-def _replaced(plan: Plan, chances: np.ndarray, life: Lifetime) -> Rows:
-    """Return rows that stand in for the totals of a test with replacement."""
+def _poisson_quantile(chance: Array, mean: Array) -> Array:
     from scipy import stats  # Slow to import, and needed nowhere else.
 
+    # SciPy's search fails for a huge mean, where the Cornish-Fisher expansion is exact enough.
+    z, sd = special.ndtri(chance), np.sqrt(mean)
+    searched = np.maximum(stats.poisson.ppf(chance, np.minimum(mean, _HUGE_MEAN)), 0)
+    return np.where(mean < _HUGE_MEAN, searched, np.round(sd * (sd + z) + (z * z - 1) / 6))
+
+
+def _replaced(plan: Plan, chances: np.ndarray, life: Lifetime) -> Rows:
+    """Return rows that stand in for the totals of a test with replacement."""
     theta, chance = np.exp(life.log_theta), 1 - chances[..., 0]
     budget = np.inf if plan.stop is None else plan.n * plan.stop
     # One uniform decides both whether the r-th failure beats the clock and how many do.
     needed = np.inf if plan.r is None else theta * special.gammainccinv(plan.r, chance)
     seen = plan.r
     if plan.stop is not None:
-        count = np.maximum(stats.poisson.ppf(chance, budget / theta), 0)
+        count = _poisson_quantile(chance, budget / theta)
         seen = count if plan.r is None else np.minimum(count, plan.r)
     return totals(seen, np.minimum(needed, budget))
 

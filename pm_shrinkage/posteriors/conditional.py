@@ -12,6 +12,7 @@ from pm_shrinkage.priors.kernels import GammaKernel, Kernel, Part, Point
 
 #: Below this, a tail chance read from a table has fewer than nine good digits.
 FAR = 1e-4
+_LEAST_READ, _UNDERFLOW = 1e-11, -760.0
 
 
 def rounding(log_size: Array) -> Array:
@@ -64,12 +65,20 @@ class Numeric(Kernel):
         below, above = self._cumulative.split(u)
         return below / self._cumulative.total, above / self._cumulative.total
 
+    def quantile(self, below: Array, above: Array) -> Array:
+        # A search for less than the table's rounding would run away. `far_tails` goes further.
+        return super().quantile(np.maximum(below, _LEAST_READ), np.maximum(above, _LEAST_READ))
+
     def far_tails(self, u: Array) -> tuple[Array, Array]:
         below, above = self.tails(u)
-        low, reachable = below < above, np.isfinite(u)
-        start = np.where(reachable, u, self.centre)
-        small = log_tail_integral(self.log_density, start, np.where(low, -1, 1) * self.width)
-        small = np.where(reachable, np.exp(small), 0.0)
+        low, small = below < above, np.minimum(below, above)
+        far = small < 10 * FAR
+        wanted = far & (self.log_density(u) > _UNDERFLOW)
+        integral = -np.inf
+        if np.any(wanted):
+            start, step = np.where(wanted, u, self.centre), np.where(low, -1, 1) * self.width
+            integral = log_tail_integral(self.log_density, start, step)
+        small = np.where(wanted, np.exp(integral), np.where(far, 0.0, small))
         return np.where(low, small, 1 - small), np.where(low, 1 - small, small)
 
 

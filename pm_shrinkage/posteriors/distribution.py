@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -110,6 +111,16 @@ def _conditional_moment(kernel: Kernel, life: Lifetime, quantity: Quantity, orde
     return np.logaddexp(moment, np.log(life.location)) if shifted else moment
 
 
+def moment_margin(quantity: Quantity, order: float, kernel: Kernel, life: Lifetime) -> Array:
+    """Return a number that is above 0 where the quantity to this power has a finite mean."""
+    (log_c, small), large = quantity.limits(life)
+    if order < 0 and quantity.ceiling < np.inf:
+        room = kernel.log_beta - log_c - np.log(-order) - ROUNDING
+        return np.where(np.isfinite(small), np.inf, room)
+    room = kernel.alpha * (1 - ROUNDING) - order * large
+    return np.where((order < 0) & (log_c == -np.inf), -np.inf, room)
+
+
 class Distribution:
     """A mixture on theta, perhaps for each value of a second parameter."""
 
@@ -165,16 +176,7 @@ class Distribution:
 
     def has_moment(self, quantity: Quantity, order: float) -> Array:
         """Mark where the mean of the quantity to this power is finite."""
-
-        def margin(kernel: Kernel, life: Lifetime) -> Array:
-            (log_c, small), large = quantity.limits(life)
-            if order < 0 and quantity.ceiling < np.inf:
-                room = kernel.log_beta - log_c - np.log(-order) - ROUNDING
-                return np.where(np.isfinite(small), np.inf, room)
-            room = kernel.alpha * (1 - ROUNDING) - order * large
-            return np.where((order < 0) & (log_c == -np.inf), -np.inf, room)
-
-        return self.least(margin) > 0
+        return self.least(partial(moment_margin, quantity, order)) > 0
 
     def log_moment(self, quantity: Quantity, order: float) -> Array:
         """Return the log of the mean of the quantity to this power."""

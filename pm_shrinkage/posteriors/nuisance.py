@@ -3,19 +3,31 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import exprel
 
 from pm_shrinkage.data.likelihood import Likelihood, Rows
 from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import Array, stack
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.posteriors.conditional import tail_shape
-from pm_shrinkage.posteriors.distribution import Distribution, Single, improprieties
+from pm_shrinkage.posteriors.distribution import Distribution, Single, improprieties, moment_margin
 from pm_shrinkage.posteriors.outer import Outer
 from pm_shrinkage.priors.base import Prior
+from pm_shrinkage.priors.kernels import GammaKernel
 from pm_shrinkage.quantities import LOCATION, Hazard, Quantity, Reliability
 
 # Beyond this many, each kink is slight, and refinement finds those that matter.
 _MOST_KINKS = 200
+# Over a shorter range of x the closed forms cancel.
+_SHORTEST = 1e-4
+_TOO_EARLY = (
+    "the data contradict the prior: a unit failed at or before the location's lower bound. "
+    "Pass a smaller `lower` to with_location."
+)
+_TOO_SHARP = (
+    "the location's posterior is too sharp for floating-point numbers: no unit outlasted the "
+    "first failure, and the prior allows a scale near 0. Use a stronger prior."
+)
 
 
 class OverShape(Outer):
@@ -29,7 +41,7 @@ class OverShape(Outer):
         self.flaws = improprieties(prior.parts(life), likelihood)
         ends = np.log(prior.lower), np.log(prior.upper)
         super().__init__(prior, ends, 0.0, np.minimum((ends[1] - ends[0]) / 8, 0.3))
-        self.log_evidence = self._log_mass + likelihood.unit_term - np.log(ends[1] - ends[0])
+        self._log_factor = likelihood.unit_term - np.log(ends[1] - ends[0])
 
     def _life(self, x: Array) -> Lifetime:
         shape = np.where(x > self._ends[0], np.exp(x), self._prior.lower)
@@ -44,7 +56,7 @@ class OverShape(Outer):
 
     def piled_up(self) -> dict[str, Array]:
         """Mark where the density at each bound is well above the prior's, and near its peak."""
-        density = np.exp(self._log_marginal(self._edges))
+        density = np.exp(self._log_marginal(self._fit.edges))
         high = np.maximum(2 / (self._ends[1] - self._ends[0]), 0.3 * density.max(axis=0))
         return {"lower": density[0] > high, "upper": density[-1] > high}
 
@@ -60,26 +72,25 @@ class OverLocation(Outer):
         self._family = family
         self._highest = np.minimum(rows.first_failure, prior.upper)
         self._rows = rows.since(self._highest)
-        possible = self._highest > prior.lower
-        at_highest = Likelihood(self._rows, family.unit)
-        before = prior.parts(family.unit)
-        self.flaws = [
-            (
-                ~possible,
-                "the data contradict the prior: a unit failed at or before the location's lower "
-                "bound. Pass a smaller `lower` to with_location.",
-            ),
-            *improprieties(before, at_highest),
-        ]
+        self._units = np.maximum(sum(group.units for group in rows[:3]), 1)
+        at_highest, before = Likelihood(self._rows, family.unit), prior.parts(family.unit)
         likes = [tail_shape(kernel, at_highest) for _, kernel in before]
         total = np.exp(stack([like.log_beta for like in likes]).min(axis=0))
-        units = np.maximum(sum(group.units for group in rows[:3]), 1)
-        span = np.where(possible, self._highest - prior.lower, 1.0)
-        self._reach = np.where(total > 0, np.minimum(total / units, 1e6 * span), span)
-        self._proper = ~np.any(stack([where for where, _ in self.flaws]), axis=0)
+        self.flaws = [
+            (self._highest <= prior.lower, _TOO_EARLY),
+            *improprieties(before, at_highest),
+            (total == 0, _TOO_SHARP),
+        ]
+        self._proper = ~stack([where for where, _ in self.flaws]).any(axis=0)
+        span = np.where(self._proper, self._highest - prior.lower, 1.0)
+        self._reach = np.where(self._proper, np.minimum(total / self._units, 1e6 * span), span)
+        self._log_factor = np.log(self._reach / (prior.upper - prior.lower))
         top = np.log1p(span / self._reach)
         super().__init__(prior, (0.0, top), 0.0, np.minimum(top / 4, likes[-1].width ** 2))
-        self.log_evidence = self._log_mass + np.log(self._reach / (prior.upper - prior.lower))
+        early = np.any((self._rows.survivors.lower < 0) & (self._rows.survivors.counts > 0))
+        simple = at_highest.conjugate and not early and len(before) == 1
+        #: Theta's posterior at the highest location, if x is exactly exponential.
+        self._gamma = likes[0] if simple and isinstance(before[0].kernel, GammaKernel) else None
 
     def _life(self, x: Array) -> Lifetime:
         location, lower = self._highest - self._reach * np.expm1(x), self._prior.lower
@@ -107,6 +118,39 @@ class OverLocation(Outer):
             if len(gaps) <= _MOST_KINKS:
                 kinks += [np.log1p(gap / self._reach) for gap in gaps]
         return kinks
+
+    def has_moment(self, quantity: Quantity, order: float) -> Array:
+        if self._gamma is None or order < 0:
+            return super().has_moment(quantity, order)
+        return moment_margin(quantity, order, self._gamma, self._life(0.0)) > 0
+
+    def mean(self, quantity: Quantity) -> Array:
+        """Return the mean, from Qabaha's (2007) closed forms where they apply."""
+        if self._gamma is None or isinstance(quantity, Hazard) or np.any(self._ends[1] < _SHORTEST):
+            return super().mean(quantity)
+        alpha, top, reach = self._gamma.alpha, self._ends[1], self._reach
+
+        def area(slope: Array, width: Array) -> Array:
+            """Integrate exp(slope * x) from 0."""
+            return width * exprel(slope * width)
+
+        mass = area(1 - alpha, top)
+        if isinstance(quantity, Reliability):
+            # From a location before t, the mission counts as one more unit on test.
+            cut, more = np.minimum(self._coordinate(quantity.t), top), 1 + 1 / self._units
+            mission = np.maximum(quantity.t - self._highest, 0) / (reach * self._units)
+            start = cut + np.log1p(mission)
+            width = np.log1p(more * np.expm1(top - cut) / (1 + mission))
+            later = np.exp((1 - alpha) * start) * area(1 - alpha, width) / more
+            return np.minimum((area(1 - alpha, cut) + later) / mass, 1)
+        growth = area(2 - alpha, top) / mass
+        location = self._highest - reach * (growth - 1)
+        if quantity.free:
+            return location
+        log_c, s = quantity.limits(self._family.unit)[0]
+        shrink = area(1 + s - alpha, top) / mass
+        mean = np.exp(log_c + self._gamma.log_moment(s)) * shrink + location * quantity.shifts
+        return np.where(self.has_moment(quantity, 1), mean, np.inf)
 
     def atoms(self, quantity: Quantity) -> list[Array]:
         found = super().atoms(quantity)

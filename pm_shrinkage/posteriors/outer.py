@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,25 +40,56 @@ _SCAN = np.linspace(0, 1, 33)
 _LOG_RANGE = 750.0
 
 
+class _Fit(NamedTuple):
+    """The integral over x, and what it showed."""
+
+    log_mass: Array
+    edges: np.ndarray
+    centre: Array
+    width: Array
+
+
 class Outer(Distribution):
     """A mixture on theta for each value of a coordinate x, which lies between two ends."""
 
+    #: The log of the constant that `_likelihood` leaves out of the evidence.
+    _log_factor: Array
+
     def __init__(self, prior: Prior, ends: tuple[Array, Array], start: Array, width: Array) -> None:
         self._prior, self._ends, self._spikes = prior, ends, spikes(prior)
+        self._start = start, width
         self._memory: dict[object, tuple[list[Part], Lifetime]] = {}
+
+    @cached_property
+    def _fit(self) -> _Fit:
+        def log_weight(index: int, x: Array) -> Array:
+            return self._joint(x)[0][index].log_weight
+
         # Each part may have a peak of its own.
         peaks = [
-            peak_edges(lambda x, i=i: self._joint(x)[0][i].log_weight, start, width, *ends)  # type: ignore[misc]
-            for i in range(len(prior.part_names))
+            peak_edges(partial(log_weight, index), *self._start, *self._ends)
+            for index in range(len(self._prior.part_names))
         ]
         found = [edge for edges, _, _ in peaks for edge in edges]
-        edges = with_breaks(stack([*ends, found[0]])[:2], [*found, *self._kinks()])
-        self._log_mass, self._edges = log_integrate(lambda x: log_total(self._joint(x)[0]), edges)
-        _, self._centre, self._width = peaks[-1]
-        parts, self.life = self._joint(self._centre)
-        self.parts = normalised(parts)
+        edges = with_breaks(stack([*self._ends, found[0]])[:2], [*found, *self._kinks()])
+        return _Fit(*log_integrate(lambda x: log_total(self._joint(x)[0]), edges), *peaks[-1][1:])
+
+    @property
+    def log_evidence(self) -> Array:  # type: ignore[override]
+        return self._fit.log_mass + self._log_factor
+
+    @cached_property
+    def parts(self) -> list[Part]:  # type: ignore[override]
+        return normalised(self._joint(self._fit.centre)[0])
+
+    @cached_property
+    def life(self) -> Lifetime:  # type: ignore[override]
+        return self._life(self._fit.centre)
+
+    @cached_property
+    def _noise(self) -> Array:
         # Each failure adds terms that may cancel, but whose rounding does not.
-        self._noise = rounding(np.abs(self._log_mass) + 4 * parts[-1].kernel.alpha)
+        return rounding(np.abs(self._fit.log_mass) + 4 * self.parts[-1].kernel.alpha)
 
     def _life(self, x: Array) -> Lifetime:
         """Return the life at x, with theta = 1."""
@@ -93,29 +125,33 @@ class Outer(Distribution):
     def _posterior(self, x: Array) -> tuple[list[Part], Lifetime]:
         """Return the mixture at x, weighted by the posterior density."""
         parts, life = self._joint(x)
-        return [Part(log_weight - self._log_mass, kernel) for log_weight, kernel in parts], life
+        return [Part(log_weight - self._fit.log_mass, kernel) for log_weight, kernel in parts], life
 
     def _log_marginal(self, x: Array) -> Array:
         return log_total(self._posterior(x)[0])
 
     @cached_property
     def _marginal(self) -> Cumulative:
-        return Cumulative(lambda x: np.exp(self._log_marginal(x)), self._edges, 1e-12 + self._noise)
+        return Cumulative(
+            lambda x: np.exp(self._log_marginal(x)), self._fit.edges, 1e-12 + self._noise
+        )
 
     def _layout(self, typical: Array, kinks: list[Array]) -> tuple[np.ndarray, int]:
-        shape = np.broadcast_shapes(np.shape(typical), self._edges.shape[1:], *map(np.shape, kinks))
-        edges, cells = fitted(self._edges, shape)
+        shape = np.broadcast_shapes(
+            np.shape(typical), self._fit.edges.shape[1:], *map(np.shape, kinks)
+        )
+        edges, cells = fitted(self._fit.edges, shape)
         return with_breaks(edges, kinks), cells
 
     def _log_integral(self, log_f: Function, kinks: list[Array]) -> Array:
-        edges, cells = self._layout(log_f(self._centre), kinks)
+        edges, cells = self._layout(log_f(self._fit.centre), kinks)
         return log_noisy_mean(log_f, self._log_marginal, self._noise, edges, cells)
 
     def _scan(self, f: Function, lower: Array, upper: Array) -> tuple[np.ndarray, np.ndarray]:
         """Return evenly spaced x, and a function's values there."""
-        share = lead(_SCAN, np.broadcast(f(upper), lower, upper, self._centre).ndim)
+        share = lead(_SCAN, np.broadcast(f(upper), lower, upper, self._fit.centre).ndim)
         x = lower * (1 - share) + upper * share
-        x, values, _ = np.broadcast_arrays(x, f(x), self._centre)
+        x, values, _ = np.broadcast_arrays(x, f(x), self._fit.centre)
         return x, values
 
     def average(self, term: Term, quantity: Quantity | None = None) -> Array:
@@ -181,7 +217,7 @@ class Outer(Distribution):
             # Adding the whole makes the tolerance absolute, as befits tails read from a table.
             return [below, above] if far else [2 * below + above, below + above]
 
-        edges, cells = self._layout(stack(densities(self._centre))[0], kinks)
+        edges, cells = self._layout(stack(densities(self._fit.centre))[0], kinks)
         first, second = integrate(densities, edges, 1e-11 + self._noise, cells)[0]
         if far:
             return first / (first + second), second / (first + second)
@@ -203,7 +239,7 @@ class Outer(Distribution):
 
     def draw(self, uniforms: np.ndarray) -> Lifetime:
         chance, (lowest, highest) = uniforms[2], self._ends
-        start = self._centre, self._width
+        start = self._fit.centre, self._fit.width
         x = invert(self._marginal.split, chance, 1 - chance, *start, lowest=lowest, highest=highest)
         parts, life = self._joint(x)
         return life.at(draw_log_theta(normalised(parts), uniforms[0], uniforms[1]))
@@ -235,7 +271,7 @@ class Outer(Distribution):
         u = kernel.quantile(*((below, above) if quantity.rising else (above, below)))
         start = quantity.log_value(self.life.at(u))
         start = np.clip(-np.log(-start) if bounded else start, -700, 700)
-        step = self._width if quantity.free else kernel.width
+        step = self._fit.width if quantity.free else kernel.width
         limits = {"lowest": -_LOG_RANGE, "highest": _LOG_RANGE, "tolerance": 1e-13 * step}
         root = invert(tails, below, above, start, step, **limits)
         return np.where(sought, -np.exp(-root) if bounded else root, atom)

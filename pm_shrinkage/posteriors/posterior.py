@@ -129,21 +129,21 @@ class Posterior:
     @property
     def method(self) -> str:
         """How theta's distribution is known: ``"closed form"`` or ``"quadrature"``."""
-        numeric = any(isinstance(kernel, Numeric) for _, kernel in self._law.parts)
-        return "quadrature" if numeric or self.family.nuisance else "closed form"
+        numeric = self.family.nuisance or any(isinstance(k, Numeric) for _, k in self._law.parts)
+        return "quadrature" if numeric else "closed form"
 
     @property
     @quiet
     def log_evidence(self) -> Number:
         """The log of the likelihood's mean under the prior, which must be proper."""
         self._require_proper("log_evidence")
-        return self._grid.wrap(self._law.log_evidence)
+        return self._grid.wrap(_checked(self._law.log_evidence))
 
     @property
     @quiet
     def weights(self) -> dict[str, Number]:
         """The posterior probability of each part of a robust or spike-and-slab prior."""
-        weights = (self._grid.wrap(np.exp(value)) for value in self._law.log_weights())
+        weights = (self._grid.wrap(_checked(np.exp(value))) for value in self._law.log_weights())
         return dict(zip(self.prior.part_names, weights, strict=True))
 
     def mean(self, quantity: QuantityLike) -> Number:

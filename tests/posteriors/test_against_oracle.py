@@ -119,6 +119,13 @@ def test_draws_follow_the_posterior(case, quantity):
         assert abs((draws <= point).mean() - chance) < 4 * np.sqrt(chance * (1 - chance) / 2000)
 
 
+@pytest.mark.parametrize("censoring", ["type2", "progressive", "none failed"])
+def test_closed_form_means_with_a_location(censoring):
+    exact, oracle = (build("location", "mode", censoring) for build in (cases.exact, cases.oracle))
+    for quantity in [*QUANTITIES, "location", pms.Reliability(0.05)]:
+        assert_allclose(exact.mean(quantity), oracle.mean(quantity), 1e-9, err_msg=repr(quantity))
+
+
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 @pytest.mark.parametrize("case", [case for case, _ in COVERING[::4]], ids=str)
 def test_the_unit_of_time_does_not_matter(case, unit):

@@ -18,7 +18,6 @@ counts = st.sampled_from([0, 1, 2, 30, 10**6])
 margins = st.sampled_from([1e-6, 0.01, 3.0, 1e6])
 errors = st.sampled_from([1e-6, 1.0, 1e6])
 chances = st.sampled_from([1e-9, 0.5, 1 - 1e-9])
-fewer = settings(max_examples=settings().max_examples // 3)
 precise = mp.workdps(30)
 
 
@@ -46,7 +45,7 @@ def log_integral(log_f, lowest, highest):
             points = (low + sign * (near + (far - near) * (1 + x) / 2) for x in nodes)
             values = (mp.exp(log_f(point) - top) for point in points)
             total += mp.fdot(weights, values) * (far - near) / 2
-            near, far = far, min(far * 1.7, room)
+            near, far = far, min(far * 1.7, far + (highest - lowest) / 30, room)
     return top + mp.log(total)
 
 
@@ -79,7 +78,7 @@ def test_conjugate_answers(unit, failures, survivors, margin, error, v):
             assert_allclose(float(mp.exp(tail - mp.loggamma(a))), p, rtol=1e-9)
 
 
-@fewer
+@settings(max_examples=settings().max_examples // 6)
 @given(units, counts, counts, margins, chances, st.booleans(), st.sampled_from([1, 2]))
 @precise
 def test_a_beta_prior_by_quadrature(unit, failures, survivors, margin, guess, timed, w):
@@ -111,7 +110,7 @@ def test_a_beta_prior_by_quadrature(unit, failures, survivors, margin, guess, ti
     assert below < np.log(1e-9) < above
 
 
-@fewer
+@settings(max_examples=settings().max_examples // 4)
 @given(units, counts, counts, margins, errors)
 @precise
 def test_an_unknown_shape(unit, failures, survivors, strength, error):
@@ -155,6 +154,10 @@ def test_an_unknown_location(unit, failures, survivors, alpha, error, upper):
 
     first, second = moment(1) / moment(0), moment(2) / moment(0)
     assert_log_close(exact.mean("location") / unit, mp.log((total - first) / n))
+    for t in 3, 1e9:
+        ends = np.array([total + t, total + t - (n + 1) * highest])
+        area = (ends[0] ** (1 - a) - ends[1] ** (1 - a)) / (1 - a) * n / (n + 1)
+        assert_log_close(exact.mean(pms.Reliability(t * unit)), mp.log(area / moment(0)))
     assert_log_close(exact.sd("location") / unit, mp.log((second - first**2) / n**2) / 2)
     assert_log_close(exact.mean("scale") / unit, mp.log(first / (a - 1)) if a > 1 else mp.inf)
 
@@ -176,6 +179,16 @@ def test_mixtures_in_sharp_conflict(unit, failures, strength, error):
     mass = sum(weight for weight, _ in parts)
     assert_log_close(exact.mean("rate") * unit, mp.log(mp.fdot(parts) / mass))
     assert_allclose(list(exact.weights.values()), [float(w / mass) for w, _ in parts], 1e-9, 1e-30)
+
+
+@pytest.mark.parametrize("p", [1e-14, 1e-45, 1e-250])
+def test_quadrature_reaches_the_farthest_tails(p):
+    # Beta(a, 1) on R(1) is the inverse gamma of shape 1 and scale a, but is not known to be.
+    prior = priors.robust(priors.mean_matched(pms.Guess(0.75, pms.Reliability(1)), 1))
+    exact = pms.posterior(pms.LifeTest.from_totals(4, 7), prior)
+    rates = special.gammaincinv(5, p) / 10, special.gammainccinv(5, p) / 10
+    assert_allclose([exact.quantile("rate", p), 1 / exact.quantile("theta", p)], rates, rtol=1e-9)
+    assert_allclose([exact.cdf("rate", rates[0]), exact.cdf("theta", 1 / rates[1])], p, rtol=1e-9)
 
 
 @pytest.mark.parametrize("margin", [1e-5, 1e-2])

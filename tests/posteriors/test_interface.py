@@ -32,6 +32,10 @@ def spiked(weight=0.3, at=6):
     return priors.spike_and_slab(pms.Guess(at, "scale"), matched(), weight)
 
 
+def shaped(prior, lower=0.5):
+    return priors.with_shape(prior, lower=lower, upper=6)
+
+
 def beta(t=2, bound=0.5):
     return priors.from_bound(pms.Guess(0.8, pms.Reliability(t)), bound)
 
@@ -42,11 +46,11 @@ LABELLED = {
     "spike": (lambda x: spiked(at=x), [3, 9], families.Maxwell()),
     "beta time": (beta, [1, 3], families.Exponential()),
     "beta bound": (lambda x: beta(bound=x), [0.5, 0.9], families.Weibull(1.5)),
-    "shape bound": (lambda x: priors.with_shape(matched(), lower=x, upper=6), [0.5, 1], families.Weibull()),
-    "shape spike": (lambda x: priors.with_shape(spiked(x), lower=0.5, upper=6), [0.2, 0.5], families.Weibull()),
+    "shape bound": (lambda x: shaped(matched(), x), [0.5, 1], families.Weibull()),
+    "shape spike": (lambda x: shaped(spiked(x)), [0.2, 0.5], families.Weibull()),
     "location bound": (lambda x: priors.with_location(matched(), upper=x), [1, 3], SHIFTED),
     "location strength": (lambda x: priors.with_location(matched(x), upper=3), [2, 9], SHIFTED),
-}  # fmt: skip
+}
 QUESTIONS = [
     (lambda exact, y: exact.mean(pms.Reliability(y)), [1.2, 3]),
     (lambda exact, y: exact.sd(pms.Hazard(y)), [1.2, 3]),
