@@ -18,6 +18,8 @@ __all__ = ["Linex", "RelativeLinex", "Squared"]
 class Loss(Spec):
     """A cost of the error, which is the estimate less the truth."""
 
+    bounded = False
+
     def weighted(self, error: Array, truth: Array, log_weight: Array = None) -> Array:
         """Return the loss times exp(log_weight), which may be finite where the loss overflows."""
         raise NotImplementedError

@@ -56,14 +56,22 @@ def _finite(values: Array) -> Array:
     return values if np.isfinite(values).all() else np.where(np.isfinite(values), values, 0.0)
 
 
-def left_remainder(near: Array, far: Array, distance: Array, flat: float = 1e-8) -> Array:
-    """Return the integral beyond `far` of an exponential through two values: infinite if flat."""
-    slope = np.log(np.abs(near / far)) / distance
-    return np.where(np.abs(far) > 0, far / np.where(slope > flat, slope, 0.0), 0.0)
+def left_probes(lowest: Array) -> list[Array]:
+    """Return three logs of a statistic from which to judge its left tail beyond `lowest`."""
+    return [lowest * 2 / 3, lowest, lowest * 2]
 
 
-def right_remainder(near: Array, far: Array, farthest: Array) -> Array:
+def left_remainder(values: Array, lowest: Array, flat: float = 1e-8) -> Array:
+    """Extrapolate the integral beyond `lowest` from the `left_probes`: infinite if it is flat."""
+    near, far, farthest = np.abs(values)
+    # One rise alone can be a feature that lies that far out, not a trend.
+    slope = np.fmax(3 * np.log(near / far), np.log(far / farthest)) / -lowest
+    return np.where(far > 0, values[1] / np.where(slope > flat, slope, 0.0), 0.0)
+
+
+def right_remainder(values: Array) -> Array:
     """Return infinity where values at the `RIGHT_PROBES` show a tail that does not fall."""
+    near, far, farthest = values
     growing = (np.abs(far) > 0) & (np.abs(far) >= np.abs(near))
     return np.where(growing, far * np.inf, np.where(np.isinf(farthest), farthest, 0.0))
 
@@ -123,7 +131,7 @@ class Continuous(Law):
         origin = np.zeros(np.shape(self.width))
         ndim = stack([*f(origin, self.log_density(origin)).values, origin]).ndim - 1
         left, right = (self._rungs(limit, ndim) for limit in (self.lowest, self.right_probes[1]))
-        probes = stack([self.lowest * 2 / 3, self.lowest, *self.right_probes, origin])
+        probes = stack([*left_probes(self.lowest), *self.right_probes, origin])
         points = stack([*pad(probes, ndim), *left, *right])
         log_density = self.log_density(points)
         found = f(points, log_density)
@@ -131,14 +139,15 @@ class Continuous(Law):
         values = np.where(np.isnan(values), 0.0, values)
         terms, density = values[:-1], values[-1]
 
-        beyond = right_remainder(terms[:, 2], terms[:, 3], terms[:, 4])
+        by_point = np.moveaxis(terms, 1, 0)
+        beyond = right_remainder(by_point[3:6])
         if np.any(self.lowest):
-            beyond = beyond + left_remainder(terms[:, 0], terms[:, 1], -self.lowest / 3)
+            beyond = beyond + left_remainder(by_point[:3], self.lowest)
         overflow = np.where(np.isinf(terms), terms, 0.0).sum(axis=1)
         beyond = np.where(overflow != 0, overflow, beyond)
 
         span = self.width + np.abs(points)
-        span[:5] = 0
+        span[:6] = 0
         sizes = _finite(np.abs(values) * span)
         sizes[:-1] *= np.isfinite(beyond)[:, None]
         largest = sizes.max(axis=1)
@@ -149,7 +158,7 @@ class Continuous(Law):
             matters |= within & (self.log_density(point) > -700)
         ends = [
             _through_last(side, kept)
-            for side, kept in zip((left, right), np.split(matters[6:], [len(left)]), strict=True)
+            for side, kept in zip((left, right), np.split(matters[7:], [len(left)]), strict=True)
         ]
         edges = np.concatenate([ends[0][::-1], np.zeros_like(ends[1][:1]), ends[1]])
         if found.error is None:

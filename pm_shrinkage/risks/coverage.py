@@ -58,6 +58,7 @@ class Overshoot(Loss):
     """1 when a lower end (side 0) lies above the truth, or an upper end (side 1) below it."""
 
     side: int
+    bounded = True
 
     def weighted(self, error: Array, truth: Array, log_weight: Array = None) -> Array:
         # An end that sits on a spike at the truth holds it, whatever the rounding.

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pm_shrinkage._labels import Spec
+from pm_shrinkage.data.simulation import at_risk, observe, stages
 from pm_shrinkage.estimators.base import Estimator
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.pretest import TwoStagePooling
-from pm_shrinkage.estimators.sample import Sample
+from pm_shrinkage.estimators.sample import Pair, Sample
 from pm_shrinkage.families import Family
 from pm_shrinkage.losses import Loss
 from pm_shrinkage.numerics import Array
-from pm_shrinkage.plans import Plan
+from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.plans import Plan, WithReplacement
 from pm_shrinkage.quantities import Quantity
 from pm_shrinkage.risks.truths import Truth
 
@@ -37,12 +40,32 @@ class Question(Spec):
         """The plan and the family."""
         return Design(self.plan, self.family)
 
+    def samples(
+        self, hazards: Sequence[np.ndarray], life: Lifetime, ndim: int, plans: Sequence[Plan] = ()
+    ) -> Sample:
+        """Return the samples with these hazards for each stage, in front of `ndim` axes of cells.
+
+        They are observed under the stages' own plans, unless others are given.
+        """
+        found = []
+        for design, plan, drawn in zip(
+            self.design.stages, plans or stages(self.plan), hazards, strict=True
+        ):
+            spread = drawn if drawn.ndim > 2 else drawn.reshape(len(drawn), *[1] * ndim, -1)
+            found.append(Sample(design, observe(plan, spread, life)))
+        return found[0] if len(found) == 1 else Pair(*found)
+
     def expected_units(self, continuing: Array) -> Cells:
         """Return the expected size of a two-stage test, from the chance of a second stage."""
         if not self.design.two_stage:
             return {}
         first, second = (stage.plan.n for stage in self.design.stages if stage.plan)
         return {"expected_units": first + second * continuing}
+
+
+def columns(plan: Plan) -> int:
+    """Return how many random numbers one test of a single stage takes."""
+    return 1 if isinstance(plan, WithReplacement) else len(at_risk(plan))
 
 
 def continues(estimator: Estimator, sample: Sample) -> Array:

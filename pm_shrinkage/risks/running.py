@@ -89,9 +89,10 @@ def _lazy(study: Study, chunks: Chunks) -> Any:
     # The graph stays symbolic this way, however many chunks there are.
     return dask.array.blockwise(
         partial(_chunk, study),
-        ("layer", *range(len(study.grid.dims))),
+        tuple(range(-1, len(study.grid.dims))),
         *arguments,
-        new_axes={"layer": study.layers},
+        new_axes={-1: study.layers},
+        align_arrays=False,
         meta=np.empty((0,) * (1 + len(study.grid.dims))),
         name=f"risk-{uuid4().hex}",
     )

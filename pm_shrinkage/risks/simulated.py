@@ -6,20 +6,16 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pm_shrinkage.data.simulation import at_risk, draw_hazards, stages
+from pm_shrinkage.data.simulation import draw_hazards, stages
 from pm_shrinkage.estimators.base import Estimator, load
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.plans import Plan, WithReplacement
-from pm_shrinkage.risks.divergence import Probes, observed
-from pm_shrinkage.risks.question import Cells, Question, continues
+from pm_shrinkage.risks.divergence import Probes
+from pm_shrinkage.risks.question import Cells, Question, columns, continues
 
 #: How many numbers an estimator may hold at once.
 VALUES_AT_ONCE = 2**21
-
-
-def _columns(plan: Plan) -> int:
-    return 1 if isinstance(plan, WithReplacement) else len(at_risk(plan))
 
 
 def sample_load(question: Question, estimators: Sequence[Estimator]) -> int:
@@ -27,7 +23,7 @@ def sample_load(question: Question, estimators: Sequence[Estimator]) -> int:
     plans, design = stages(question.plan), question.design
     # Without a clock or a second parameter, the cells share their rows and differ only in unit.
     shared = not design.two_stage and not question.family.nuisance and question.plan.stop is None
-    rows = 1 if shared else sum(map(_columns, plans))
+    rows = 1 if shared else sum(map(columns, plans))
     return rows + max(load(estimator, design, question.quantity) for estimator in estimators)
 
 
@@ -59,7 +55,7 @@ class Simulation:
     def run(self, draws: int, seed: int, advance: Callable[[float], None]) -> None:
         """Draw in batches that depend only on the plan and the seed, never on the cells."""
         plans = stages(self._question.plan)
-        size = int(np.clip(VALUES_AT_ONCE // sum(map(_columns, plans)), 1, 1024))
+        size = int(np.clip(VALUES_AT_ONCE // sum(map(columns, plans)), 1, 1024))
         for batch, start in enumerate(range(0, draws, size)):
             count = min(size, draws - start)
             streams = [np.random.default_rng([seed, batch, stream]) for stream in range(3)]
@@ -81,7 +77,7 @@ class Simulation:
                 _before_stop(p, h[cut], life)
                 for p, h in zip(stages(question.plan), hazards, strict=True)
             ]
-            sample = observed(question, kept, life, len(self._shape))
+            sample = question.samples(kept, life, len(self._shape))
             truth = question.quantity.value(life)
             for i, estimator in enumerate(self._estimators):
                 error = estimator.estimate(sample, question.quantity) - truth
@@ -130,8 +126,7 @@ class Simulation:
     def dominated(self, i: int) -> bool:
         """Say whether one draw of many gives most of a risk that is not known to be infinite."""
         heavy = (self._largest[i] > self._losses[i, i] / 2) & (self._infinities[i][0] == 0)
-        spread = self._squares[i, i] > self._largest[i] ** 2
-        return bool(np.any(heavy & spread & (self._defined[i, i] >= 1000)))
+        return not self._question.loss.bounded and np.any(heavy & (self._defined[i, i] >= 1000))
 
     def ratio(self, i: int, baseline: int) -> Cells:
         """Return an efficiency on the draws where both have a value, and its standard error."""

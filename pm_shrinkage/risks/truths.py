@@ -67,7 +67,8 @@ class Spread(Continuous):
 
     def __init__(self, kernel: Kernel, reach: Array) -> None:
         _, self.centre, self.width = peak_edges(kernel.log_density, kernel.centre, kernel.width)
-        self._kernel, self.lowest = kernel, -reach
+        # The sampling law must still reach beyond the farthest truth.
+        self._kernel, self.lowest = kernel, -0.4 * reach
 
     def log_density(self, y: Array) -> Array:
         return self._kernel.log_density(self.centre - y)
