@@ -32,10 +32,16 @@ _STRENGTH, _ALPHA = 3, 0.05
 def _apply(sample: Sample, estimator: Estimator, quantity: Quantity) -> Number:
     grid = Grid(estimator, quantity)
     sample._reasons.clear()
-    sample._shared.clear()
     value = grid.bind(estimator).estimate(sample, grid.bind(quantity))
+    if np.asarray(value).dtype.kind not in "biuf" or np.size(value) > grid.size:
+        raise TypeError(f"{estimator!r} must return one number for each test, got {show(value)}.")
     if (missing := np.isnan(value)).any():
         raise UndefinedError(sample._why(missing))
+    if np.isinf(value).any():
+        raise UndefinedError(
+            f"its estimate of {quantity.name} is infinite, or too large for a float in this unit "
+            "of time."
+        )
     return grid.wrap(value)
 
 
@@ -81,13 +87,15 @@ def _default_prior(guess: Guess, sample: Sample) -> Prior:
     prior = median_matched(guess, _STRENGTH)
     if sample.family.nuisance == LOCATION:
         # Any bound from the first failure on gives the same posterior.
-        return with_location(prior, upper=min(sample.first_failure, sample._rows.last))
+        return with_location(
+            prior, upper=sample._rows.first if sample.failures else sample._rows.last
+        )
     return with_shape(prior, lower=0.4, upper=10) if sample.family.nuisance else prior
 
 
 def _standard_set(
     guess: Guess, prior: Prior | None, sample: Sample
-) -> dict[str, Callable[[], Estimator]]:
+) -> dict[str, Estimator | Callable[[], Estimator]]:
     """Return a maker for each estimator, since a guess may not suit them all."""
     ranked = sample._design.ranked
     return {
@@ -150,19 +158,19 @@ def compare(
     [20819.0, 23971.0, 24185.0]
     """
     sample = as_sample(test, as_family(family))
-    makers: dict[str, Callable[[], Estimator]]
+    makers: dict[str, Estimator | Callable[[], Estimator]]
     if isinstance(estimators, Guess):
         makers = _standard_set(estimators, prior and as_prior(prior, family), sample)
         quantities = [*family.headline, estimators.of] if quantities is None else quantities
     elif prior is not None:
         raise ValueError("prior is for the standard set only. Add Bayes(prior) to the estimators.")
     else:
-        makers = {name: (lambda one=one: one) for name, one in as_named(estimators).items()}  # type: ignore[misc]
+        makers = dict(as_named(estimators))
     chosen = {quantity.name: quantity for quantity in family.quantities(quantities)}
     rows: dict[str, dict[str, Any]] = {}
     for name, make in makers.items():
         try:
-            estimator = make()
+            estimator = make if isinstance(make, Estimator) else make()
         except ValueError as error:
             rows[name] = {"note": str(error)}
             continue

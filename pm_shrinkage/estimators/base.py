@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,9 @@ from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.quantities import LOCATION, RATE, SCALE, THETA, Guess, Quantity, same
+
+#: The quantities that a location leaves alone.
+SCALES = (RATE, SCALE, THETA)
 
 
 class Estimator(Spec):
@@ -39,19 +42,34 @@ class Estimator(Spec):
 
     #: Whether it follows every change of the unit and the origin of time.
     _equivariant = False
+    _built_in = True
+
+    def __init_subclass__(cls) -> None:
+        # A user's subclass need not keep what its parent promises.
+        cls._built_in = cls.__module__.startswith("pm_shrinkage.")
+        cls._equivariant &= cls._built_in
 
     def estimate(self, sample: Sample, quantity: Quantity) -> Array:
         """Return the estimate for each test in the sample, with NaN where there is none.
 
         Raise `UndefinedError` if the estimator does not apply at all.
+
+        Examples
+        --------
+        >>> class Cautious(pms.estimators.Estimator):
+        ...     def estimate(self, sample, quantity):
+        ...         return 0.9 * pms.estimators.MLE().estimate(sample, quantity)
+        >>> round(pms.estimate(pms.LifeTest.complete([5, 15]), Cautious(), "mean_life"), 6)
+        9.0
         """
         raise NotImplementedError(f"{type(self).__name__} must define estimate(sample, quantity).")
 
     def _fit(self, sample: Sample) -> Lifetime:
         """Return the life that the estimator's own estimates of the parameters describe."""
-        family = sample.family
-        life = family.given(self.estimate(sample, family.nuisance)) if family.nuisance else None
-        return (life or family.unit).at(np.log(self.estimate(sample, THETA)))
+        family, other = sample.family, sample.family.nuisance
+        life = family.given(self.estimate(sample, other)) if other else family.unit
+        # Theta itself can overflow, and has no fixed unit where the shape is unknown.
+        return life.at(life.v * np.log(self.estimate(sample, SCALE)))
 
     def _breaks(self, design: Design, quantity: Quantity, first: Array) -> list[Array]:
         """Return the log statistics at which its own formula jumps or kinks.
@@ -63,7 +81,7 @@ class Estimator(Spec):
 
     def _lapses(self, family: Family) -> bool:
         """Say whether its own formula may lack a value for only some samples that have failures."""
-        return not type(self).__module__.startswith("pm_shrinkage.")
+        return not self._built_in
 
     def _load(self, design: Design, quantity: Quantity) -> int:
         """Return roughly how many numbers its own formula holds in memory for each sample."""
@@ -98,11 +116,11 @@ def guessed(guess: Guess, quantity: Quantity, family: Family) -> Array:
     identical = same(family.quantity(guess.of, "a guess of"), quantity)
     if np.all(identical):
         return guess.value
-    scales = (RATE, SCALE, THETA) if family.nuisance == LOCATION else ()
-    if family.nuisance and not (guess.quantity in scales and quantity in scales):
+    linked = SCALES if family.nuisance == LOCATION else (RATE, THETA)
+    if family.nuisance and not (guess.quantity in linked and quantity in linked):
         raise UndefinedError(
-            f"a guess of {guess.quantity.name} does not fix {quantity.name} in {family!r}, which "
-            f"has two unknowns. Guess {quantity.name} itself, or use Bayes."
+            f"a guess of {guess.quantity.name} does not fix the other quantities of {family!r}, "
+            "which has two unknowns. Guess each one itself, or use Bayes."
         )
     life = family.unit.at(guess.log_theta(family.unit))
     return np.where(identical, guess.value, quantity.value(life))
@@ -119,7 +137,8 @@ def as_named(estimators: Any) -> dict[str, Estimator]:
     """Check an `estimators` argument. Those that come without names are named by their repr."""
     if isinstance(estimators, Estimator):
         estimators = [estimators]
-    if isinstance(estimators, list | tuple):
+    if isinstance(estimators, Iterable) and not isinstance(estimators, Mapping | str):
+        estimators = list(estimators)
         names = [repr(estimator) for estimator in estimators]
         if len(set(names)) < len(names):
             raise ValueError(f"estimators must have distinct names, got {names}. Pass a dict.")

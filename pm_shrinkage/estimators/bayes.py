@@ -76,6 +76,9 @@ class BayesShrinkage(Estimator):
     prior of this strength. Other quantities are computed from the estimate of theta. It needs a
     likelihood of the gamma form, which censored gamma, Erlang and Maxwell lives do not have.
 
+    The data's weight can exceed 1, as it does for a strength below 1. The estimate of theta is
+    then negative for a short enough test, and the other quantities have none.
+
     Parameters
     ----------
     guess : Guess
@@ -113,13 +116,14 @@ class BayesShrinkage(Estimator):
         order = sample._likelihood.order
         if isinstance(self.loss, RelativeLinex):
             factor = -np.expm1(-self.loss.a / (order + self.strength + 1)) / self.loss.a
+            rest = 1 - order * factor
         else:
             reason = "strength plus failures must exceed 1. Use a greater strength."
-            factor = sample.undefined(
-                1 / (order + self.strength - 1), order + self.strength <= 1, reason
-            )
+            total = order + (self.strength - 1)
+            factor = sample.undefined(1 / total, total <= 0, reason)
+            rest = (self.strength - 1) * factor
         log_guess = self.guess.log_theta(life)
-        ratio = factor * np.exp(sample._likelihood.log_exposure - log_guess) + 1 - order * factor
+        ratio = factor * np.exp(sample._likelihood.log_exposure - log_guess) + rest
         power = quantity.power(life)
         if power and np.all(power.s == 1):
             return ratio * np.exp(power.log_c + log_guess)

@@ -45,11 +45,10 @@ class _Linear(PlugIn):
             log_theta = sample._likelihood.log_exposure - np.log(design.order)
         else:
             raise UndefinedError(
-                f"{self!r} needs exponential lives (or a known Weibull shape) and a test stopped "
+                f"{self!r} needs exponential lives (or a known Weibull shape) and one test stopped "
                 f"at a failure, got {sample.family!r} and {design.plan or 'no plan'}. Use MLE()."
             )
-        reason = "no unit is known to have lasted any time. Use Bayes(prior)."
-        return life.at(sample.undefined(log_theta, log_theta == -np.inf, reason))
+        return life.at(sample._some_time(log_theta))
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,4 +1,4 @@
-"""Maximum likelihood, and the variance that its observed information implies."""
+"""Maximum likelihood."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.roots import find_root
-from pm_shrinkage.quantities import LOCATION, SHAPE, Quantity
+from pm_shrinkage.quantities import LOCATION, SHAPE
 
-# A log shape that reaches one of these has run off to 0 or infinity.
-_LOWEST, _HIGHEST = -20.0, 36.0
-_STEP = 1e-5
+# A log shape that reaches one of these has run off to 0 or infinity. Any lower, and a score that
+# vanishes like the shape squared would be lost in rounding.
+LOG_SHAPES = {"lowest": -12.0, "highest": 36.0}
 _ADVICE = "Use Bayes with a proper prior, or confidence_bounds."
 
 
@@ -59,15 +59,9 @@ def _maximum(sample: Sample) -> Lifetime:
         return _with_location(sample, valid)
     life = family.unit
     if family.nuisance == SHAPE:
-        log_v = find_root(
-            lambda x: -_profile_score(standard, family, x),
-            valid,
-            0.3,
-            lowest=_LOWEST,
-            highest=_HIGHEST,
-        )
-        reason = "the likelihood has no maximum at a finite shape. Use Bayes with with_shape."
-        escaped = (log_v <= _LOWEST) | (log_v >= _HIGHEST)
+        log_v = find_root(lambda x: -_profile_score(standard, family, x), valid, 0.3, **LOG_SHAPES)
+        reason = "the likelihood has no maximum at any shape. Use Bayes with with_shape."
+        escaped = np.isin(log_v, list(LOG_SHAPES.values()))
         life = family.given(np.exp(sample.undefined(log_v + valid, escaped, reason)))
     likelihood = Likelihood(standard, life)
     reason = f"the likelihood has no maximum: no unit is known to have lasted any time. {_ADVICE}"
@@ -100,31 +94,3 @@ def _with_location(sample: Sample, valid: Array) -> Lifetime:
 
     gap = first * find_root(slope, 1e-300 + valid, 0.1, lowest=1e-300, highest=1.0, tolerance=1e-16)
     return family.given(first - gap).at(Likelihood(rows, family.given(-gap)).peak())
-
-
-def delta_variance(sample: Sample, quantity: Quantity, life: Lifetime) -> Array:
-    """Return the variance of a quantity's estimate by the delta method, at the fitted life."""
-    family, best = sample.family, DEFAULT_BASE._fit(sample)
-
-    def slope(lower: Lifetime, upper: Lifetime) -> Array:
-        return (quantity.value(upper) - quantity.value(lower)) / (2 * _STEP)
-
-    along_theta = slope(*(life.at(life.log_theta + step) for step in (-_STEP, _STEP)))
-    if family.nuisance == LOCATION:
-        # The likelihood has a corner in the location, which thus has no information. The
-        # first of n exponentials overshoots it by theta / n, and by as much again at random.
-        theta = np.exp(life.log_theta)
-        moved = [Lifetime(1, 1, life.log_theta, life.location + s * theta) for s in (-_STEP, _STEP)]
-        likelihood = Likelihood(sample._rows.since(best.location), family.unit)
-        rest = 2 * (slope(*moved) / sample.n) ** 2
-        return along_theta**2 / likelihood.information(best.log_theta) + rest
-    variance = along_theta**2 / Likelihood(sample._rows, best).information(best.log_theta)
-    if family.nuisance == SHAPE:
-        # Along the ridge of the likelihood, the shape is uncorrelated with what is left of theta.
-        ridge = [
-            Likelihood(sample._rows, family.given(best.v * np.exp(s))) for s in (-_STEP, _STEP)
-        ]
-        lives = [likelihood.life.at(likelihood.peak()) for likelihood in ridge]
-        scores = [one.shape_score(at.log_theta) for one, at in zip(ridge, lives, strict=True)]
-        variance = variance + slope(*lives) ** 2 * 2 * _STEP / (scores[0] - scores[1])
-    return variance

@@ -52,7 +52,7 @@ def _exact(
     law: SamplingLaw, base: Estimator, quantity: Quantity, life: Lifetime
 ) -> tuple[Array, Array, Array]:
     """Return the errors by the cheapest route that is open, and where they are infinite."""
-    scalable = base._equivariant and base._built_in and not law.discrete
+    scalable = base._equivariant and not law.discrete
     if scalable and law.design.shifted and isinstance(quantity, Hazard):
         # The estimate is that of the rate once a unit has failed, and 0 before.
         assert law.design.plan
@@ -102,7 +102,9 @@ def _precision(log_hazard: Array) -> Array:
 def _tabulated(law: SamplingLaw, base: Estimator) -> Callable[[Array], Errors]:
     """Tabulate a reliability's errors, which depend on the truth only through log(-log R)."""
     unit = law.design.family.unit
-    edges = pad(_LOG_HAZARDS, np.ndim(base.estimate(law.typical(unit), Reliability(1.0))))
+    # A double integral is slow to settle amid rounding, and less precise.
+    edges, tolerance = (_LOG_HAZARDS[2:], 1e-7) if law.size > 1 else (_LOG_HAZARDS, 1e-10)
+    edges = pad(edges, np.ndim(base.estimate(law.typical(unit), Reliability(1.0))))
     found: dict[bytes, Errors] = {}
 
     def table(entry: Callable[[Array, Array], Array]) -> Callable[[Array], Array]:
@@ -113,7 +115,7 @@ def _tabulated(law: SamplingLaw, base: Estimator) -> Callable[[Array], Errors]:
                 found[key] = _integrated(law, base, times, unit)
             return entry(*found[key]) * _precision(log_hazard)
 
-        values = Table(weighted, edges, 1e-7 if law.size > 1 else 1e-10)
+        values = Table(weighted, edges, tolerance)
         return lambda log_hazard: values(log_hazard) / _precision(log_hazard)
 
     log_spread = table(lambda _, spread: np.log(spread))

@@ -20,7 +20,7 @@ from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.numerics import Array, quiet
 from pm_shrinkage.numerics.laws import Sums
 from pm_shrinkage.numerics.lifetime import Lifetime
-from pm_shrinkage.quantities import RATE, Guess, Quantity
+from pm_shrinkage.quantities import Guess, Quantity
 
 
 class _Tested(Estimator):
@@ -104,8 +104,8 @@ class ScaledMLE(PlugIn):
         law = pivot(design)
         if law is None:
             raise UndefinedError(
-                f"the default k needs a test stopped at a failure, whose law is known, got "
-                f"{design.plan or 'no plan'} and {design.family!r}. Pass k."
+                "the default k needs an exact test on a plan that stops at a failure, got "
+                f"{design.plan or 'no plan'!s:.80} and {design.family!r}. Pass k."
             )
         parts = law.divide(
             lambda y, log_density: Sums([(np.expm1(y) * np.exp(log_density / 2)) ** 2]),
@@ -151,18 +151,23 @@ class TwoStagePooling(_Tested):
 
     def estimate(self, sample: Sample, quantity: Quantity) -> Array:
         continues, life = self._continues(sample), sample.family.unit
-        # A stage without failures has no MLE, but its rate of 0 can still be pooled.
-        rates = [
-            np.where(stage.failures > 0, DEFAULT_BASE.estimate(stage, RATE), 0.0)
-            for stage in sample._stages
-        ]
-        shrunk = self.k * rates[0] + (1 - self.k) * np.exp(-self.guess.log_theta(life))
-        if len(rates) == 1:
-            reason = "the first stage rejects the guess. Run the second stage and pass both tests."
-            sample._reasons.insert(0, (continues == 1, reason))
-            rate = np.where(continues == 0, shrunk, np.nan)
+        first, *second = sample._stages
+        if second:
+            weight = first.n / sample.n
+            pooled = _log_mixture(weight, _log_rate(first), _log_rate(second[0]))
         else:
-            sizes = [stage.n for stage in sample._stages]
-            pooled = (sizes[0] * rates[0] + sizes[1] * rates[1]) / sum(sizes)
-            rate = np.where(continues == 0, shrunk, pooled)
-        return quantity.value(life.at(-np.log(np.where(rate > 0, rate, np.nan))))
+            reason = "the first stage rejects the guess. Run the second stage and pass both tests."
+            pooled = sample.undefined(np.nan, continues == 1, reason)
+        shrunk = _log_mixture(self.k, _log_rate(first), -self.guess.log_theta(life))
+        log_rate = np.where(continues == 0, shrunk, pooled)
+        reason = "the stages that count have no failures. Use Bayes(prior) or confidence_bounds."
+        return quantity.value(life.at(-sample.undefined(log_rate, log_rate == -np.inf, reason)))
+
+
+def _log_rate(stage: Sample) -> Array:
+    # A stage without failures has no MLE, but its rate of 0 can still be pooled.
+    return np.where(stage.failures > 0, -DEFAULT_BASE._fit(stage).log_theta, -np.inf)
+
+
+def _log_mixture(weight: Array, first: Array, second: Array) -> Array:
+    return np.logaddexp(np.log(weight) + first, np.log1p(-weight) + second)

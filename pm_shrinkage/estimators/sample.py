@@ -15,7 +15,7 @@ from pm_shrinkage.data.likelihood import Group, Likelihood, Rows
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import Array
-from pm_shrinkage.plans import Plan, Ranks, TwoStage, TypeII
+from pm_shrinkage.plans import Plan, Ranks, TwoStage, TypeII, WithReplacement
 from pm_shrinkage.quantities import LOCATION, QuantityLike, as_quantity
 
 
@@ -57,7 +57,7 @@ class Sample:
 
     @property
     def n(self) -> Array:
-        """The number of units."""
+        """The number of units, or of stands in a test with replacement."""
         return self.plan.n if self.plan else sum(group.units for group in self._rows[:3])
 
     @property
@@ -72,18 +72,29 @@ class Sample:
 
     @property
     def first_failure(self) -> Array:
-        """The time of the first failure, or ``inf``."""
+        """The earliest time by which a unit is known to have failed, or ``inf``."""
+        self._require_times()
         return self._rows.first_failure
 
     @property
     def times(self) -> np.ndarray:
         """The timed failures in order, along an extra last axis that is padded with NaN."""
+        self._require_times()
         timed, _, _, log_unit, _ = self._rows
         times = np.where(timed.counts > 0, timed.lower, np.nan)
         return np.sort(times, axis=-1) * np.exp(log_unit)[..., None]
 
     def plug_in(self, quantity: QuantityLike, theta: Array, other: Array = None) -> Array:
-        """Return a quantity at this theta, and at this location or shape if the family has one."""
+        """Return a quantity at this theta, and at this location or shape if the family has one.
+
+        Examples
+        --------
+        >>> class FromFirst(pms.estimators.Estimator):
+        ...     def estimate(self, sample, quantity):
+        ...         return sample.plug_in(quantity, sample.n * sample.first_failure)
+        >>> round(pms.estimate(pms.LifeTest.type2([2, 5], n=10), FromFirst(), "rate"), 6)
+        0.05
+        """
         if (other is None) != (self.family.nuisance is None):
             rule = f"the {self.family.nuisance.name}" if self.family.nuisance else "left out"
             raise ValueError(f"other must be {rule} for {self.family!r}, got {other!r}.")
@@ -91,7 +102,17 @@ class Sample:
         return as_quantity(quantity).value(life.at(np.log(theta)))
 
     def undefined(self, value: Array, where: Array, reason: str) -> Array:
-        """Return the value with NaN wherever the estimator has none, and record why."""
+        """Return the value with NaN wherever the estimator has none, and record why.
+
+        Examples
+        --------
+        >>> class Third(pms.estimators.Estimator):
+        ...     def estimate(self, sample, quantity):
+        ...         value = sample.plug_in(quantity, sample.total_time / sample.failures)
+        ...         return sample.undefined(value, sample.failures < 3, "it needs three failures.")
+        >>> pms.compare(pms.LifeTest.complete([2, 5]), [Third()]).note.tolist()
+        ['it needs three failures.']
+        """
         if not np.any(where):
             return value
         self._reasons.append((where, reason))
@@ -104,6 +125,23 @@ class Sample:
         if self._given_rows is None:
             raise NeedsMore
         return self._given_rows
+
+    @property
+    def _real_rows(self) -> Rows:
+        """The rows, for work too costly to repeat at every node of a quadrature."""
+        return self._rows
+
+    def _require_times(self) -> None:
+        if isinstance(self.plan, WithReplacement):
+            raise UndefinedError(
+                "a test with replacement, or one given by its totals, has no individual times. "
+                "Use the failures and the total time."
+            )
+
+    def _some_time(self, log_time: Array) -> Array:
+        """Leave out the tests whose total time on test is 0."""
+        reason = "no unit is known to have lasted any time. Use Bayes(prior)."
+        return self.undefined(log_time, log_time == -np.inf, reason)
 
     @property
     def _sampling(self) -> Design:
@@ -135,10 +173,14 @@ class Sample:
         return np.log(total) + v * (np.log(last) + self._rows.log_unit)
 
     def _once(self, key: object, compute: Callable[[], Any]) -> Any:
-        """Compute something that several estimators share."""
-        if key not in self._shared:
-            self._shared[key] = compute()
-        return self._shared[key]
+        """Compute something that several estimators share, and keep its reasons with it."""
+        if key in self._shared:
+            value, reasons = self._shared[key]
+            self._reasons += reasons
+            return value
+        known, value = len(self._reasons), compute()
+        self._shared[key] = value, self._reasons[known:]
+        return value
 
     def _why(self, missing: Array) -> str:
         """Say why an estimate is NaN."""
@@ -151,6 +193,10 @@ class Summary(Sample):
 
     @property
     def times(self) -> np.ndarray:
+        raise NeedsMore
+
+    @property
+    def _real_rows(self) -> Rows:
         raise NeedsMore
 
     @property
@@ -193,8 +239,7 @@ class Observed(Sample):
 
     @property
     def times(self) -> np.ndarray:
-        if self._test.totals:
-            raise UndefinedError("a test given by its totals has no individual times. Use MLE().")
+        self._require_times()
         timed = self._rows.timed
         return np.sort(np.repeat(timed.lower, timed.counts.astype(int)))
 
@@ -230,6 +275,10 @@ class Pair(Sample):
     @property
     def _stages(self) -> tuple[Sample, ...]:
         return self._pair
+
+    @property
+    def n(self) -> Array:
+        return sum(stage.n for stage in self._pair)
 
     @property
     def times(self) -> np.ndarray:

@@ -46,13 +46,11 @@ class _Adaptive(_Shrinkage):
 
     def estimate(self, sample: Sample, quantity: Quantity) -> Array:
         estimate, target = self._ends(sample, quantity)
-        bias, square = own_error(self.base, sample, quantity)
-        unit = np.sqrt(square)
+        bias, unit = own_error(self.base, sample, quantity)
         change = unit * self._rule(estimate / unit, (target - estimate) / unit, bias / unit)
         # An error too small to divide by leaves nothing to gain.
-        return estimate + np.where(
-            square < 1e-290 * np.abs(target) ** 2 + 1e-320, 0 * target, change
-        )
+        negligible = unit <= 1e-145 * np.maximum(np.abs(target), np.abs(estimate))
+        return estimate + np.where(negligible, 0.0, change)
 
     def _load(self, design: Design, quantity: Quantity) -> int:
         return 1 if self.base._equivariant and design.exposure is None else NODES // 8
@@ -152,7 +150,7 @@ class MehtaSrinivasan(_Adaptive):
 
 @dataclass(frozen=True, repr=False)
 class Pandey(_Adaptive):
-    """`Linear`'s estimate L, rescaled to minimise its estimated risk, after Pandey (1983).
+    """`Linear`'s estimate L, rescaled to minimise its estimated risk, after Pandey (1979).
 
     It is e L (L + k B) / (L^2 + 2 k L B + k^2 V), with e, B and V as in `Thompson`. Because of
     the rescaling, k = 1 does not give the base.

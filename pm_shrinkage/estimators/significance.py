@@ -5,25 +5,26 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage.data.likelihood import Likelihood
+from pm_shrinkage.estimators.base import SCALES
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.linear import BalakrishnanAMLE
-from pm_shrinkage.estimators.mle import DEFAULT_BASE
+from pm_shrinkage.estimators.mle import DEFAULT_BASE, LOG_SHAPES
 from pm_shrinkage.estimators.sample import Sample
-from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics import Array, Function
 from pm_shrinkage.numerics.laws import Continuous, LogGamma
-from pm_shrinkage.numerics.lifetime import Lifetime
-from pm_shrinkage.numerics.roots import find_root
 from pm_shrinkage.numerics.special import log_tails
-from pm_shrinkage.quantities import LOCATION, RATE, SCALE, SHAPE, THETA, Guess
+from pm_shrinkage.quantities import LOCATION, Guess
+
+_GOLDEN, _SECTIONS = (3 - 5**0.5) / 2, 70
 
 
 def pivot(design: Design) -> Continuous | None:
     """Return the law of the log of the tested estimate over theta, if it is known."""
     if design.shifted:
         assert design.plan
-        return LogGamma(design.plan.r - 1)
+        # A lone failure has no test, and any law will do for it.
+        return LogGamma(np.maximum(design.plan.r - 1, 1))
     return design.pivot(BalakrishnanAMLE._coefficients(design.plan) if design.ranked else None)
 
 
@@ -37,7 +38,7 @@ def region(design: Design, guess: Guess, alpha: Array, first: Array = None) -> l
     law = pivot(design)
     if law is None:
         return []
-    if not design.shifted or guess.quantity in (RATE, SCALE, THETA):
+    if not design.shifted or guess.quantity in SCALES:
         return [guess.log_theta(design.family.unit) + end for end in equal_tails(law, alpha)]
     if guess.quantity != LOCATION:
         return []
@@ -54,8 +55,9 @@ def accepts(sample: Sample, guess: Guess, alpha: Array) -> Array:
     family.quantity(guess.of, "a guess of")
     if ends := region(design, guess, alpha, sample.first_failure if design.shifted else None):
         if design.shifted:
+            reason = "its test needs two failures. Use Bayes(prior)."
             statistic = sample._log_excess - np.log(sample.failures - 1)
-            statistic = sample.undefined(statistic, sample.failures < 2, "it needs two failures.")
+            statistic = sample.undefined(statistic, sample.failures < 2, reason)
         elif design.ranked:
             statistic = BalakrishnanAMLE()._fit(sample).log_theta
         else:
@@ -65,42 +67,59 @@ def accepts(sample: Sample, guess: Guess, alpha: Array) -> Array:
         log_mean, count = np.log(design.exposure) - guess.log_theta(family.unit), sample.failures
         at_least = np.where(count > 0, log_tails(np.maximum(count, 1), log_mean)[0], 0.0)
         return 1.0 * (np.minimum(log_tails(count + 1, log_mean)[1], at_least) > np.log(alpha / 2))
-    if family.nuisance == LOCATION:
-        raise UndefinedError(
-            f"a preliminary test in {family!r} needs a guess of the location or the scale, and a "
-            f"test stopped at a failure, got {guess!r} and {design.plan}. Use Thompson or Bayes."
-        )
     deviance = 2 * _log_likelihood_ratio(sample, guess)
-    return np.where(np.isnan(deviance), np.nan, deviance <= special.chdtri(1, alpha))
+    # The likelihood has a corner in the location, which doubles its degrees of freedom.
+    critical = special.chdtri(2 if guess.quantity == LOCATION else 1, alpha)
+    return np.where(np.isnan(deviance), np.nan, deviance <= critical)
 
 
 def _log_likelihood_ratio(sample: Sample, guess: Guess) -> Array:
-    family, rows, best = sample.family, sample._rows, DEFAULT_BASE._fit(sample)
+    family, rows, best = sample.family, sample._real_rows, DEFAULT_BASE._fit(sample)
     if not family.nuisance:
         likelihood = sample._likelihood
         # Data that only bound theta on one side have a likelihood that climbs to 1.
         highest = np.where(rows.timed.units == 0, -likelihood.constant, np.inf)
         highest = np.where(likelihood.has_peak, likelihood.kernel(best.log_theta), highest)
         return highest - likelihood.kernel(guess.log_theta(family.unit))
+    shifted, first = family.nuisance == LOCATION, rows.first_failure
 
-    def log_likelihood(life: Lifetime) -> Array:
-        likelihood = Likelihood(rows, life)
-        return likelihood.constant + likelihood.kernel(life.log_theta)
+    def log_likelihood(other: Array, obeying: bool) -> Array:
+        """Return it at this shape or location, with theta at its best or obeying the guess."""
+        life = family.given(other)
+        likelihood = (
+            Likelihood(rows.since(other), family.unit) if shifted else Likelihood(rows, life)
+        )
+        log_theta = guess.log_theta(life) if obeying else likelihood.peak()
+        value = likelihood.constant + likelihood.kernel(log_theta)
+        return np.where(np.isnan(value), -np.inf, value)
 
-    def constrained(log_v: Array) -> Array:
-        life = family.given(np.exp(log_v))
-        return log_likelihood(life.at(guess.log_theta(life)))
+    if guess.quantity.free:
+        possible = guess.value <= first if shifted else True
+        constrained = np.where(possible, log_likelihood(guess.value, False), -np.inf)
+    elif shifted:
+        # No failure precedes the location, nor does a time that the guess speaks of.
+        time = guess.value if guess.quantity.shifts else getattr(guess.of, "t", np.inf)
+        latest = np.minimum(first, time)
+        constrained = _highest(lambda location: log_likelihood(location, True), 0.0, latest)
+    else:
+        constrained = _highest(lambda x: log_likelihood(np.exp(x), True), *LOG_SHAPES.values())
+    unconstrained = log_likelihood(best.location if shifted else best.v, False)
+    return np.where(np.isnan(best.log_theta), np.nan, unconstrained - constrained)
 
-    if guess.quantity == SHAPE:
-        life = family.given(guess.value)
-        return log_likelihood(best) - log_likelihood(life.at(Likelihood(rows, life).peak()))
-    # A slope that overflows does so at too great a shape.
-    log_v = find_root(
-        lambda x: np.nan_to_num(constrained(x - 1e-4) - constrained(x + 1e-4), nan=1.0),
-        np.nan_to_num(np.log(best.v)),
-        0.3,
-        lowest=-20.0,
-        highest=20.0,
-        tolerance=1e-7,
-    )
-    return log_likelihood(best) - constrained(log_v)
+
+def _highest(f: Function, lower: Array, upper: Array) -> Array:
+    """Return the maximum of a function with one peak, by golden section. It may be at a corner.
+
+    Where the function underflows, the peak is taken to lie below.
+    """
+    inner = lower + _GOLDEN * (upper - lower)
+    peak = f(inner)
+    for _ in range(_SECTIONS):
+        above = upper - inner > inner - lower
+        probe = inner + _GOLDEN * np.where(above, upper - inner, lower - inner)
+        value = f(probe)
+        left, right = np.minimum(inner, probe), np.maximum(inner, probe)
+        rising = np.where(above, value > peak, peak > value)
+        lower, upper = np.where(rising, left, lower), np.where(rising, upper, right)
+        inner, peak = np.where(rising, right, left), np.maximum(peak, value)
+    return peak

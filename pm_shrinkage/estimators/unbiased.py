@@ -25,6 +25,9 @@ class UMVUE(Estimator):
     at a failure with every failure timed; or a test with replacement. A count of failures in a
     fixed time gives one for the rate and the reliability, but not for the mean life.
 
+    An unbiased estimate can be odd: the reliability is exactly 0 at times beyond the total time
+    on test, and the location can be negative.
+
     Examples
     --------
     >>> tubes = pms.load_dataset("tubes")
@@ -41,25 +44,22 @@ class UMVUE(Estimator):
         life, power = sample.family.unit, quantity.power(sample.family.unit)
         if design.order is None and design.exposure is None:
             raise _refusal(f"for {sample.family!r} under {design.plan or 'these data'}")
-        log_total = sample._likelihood.log_exposure
+        if design.exposure is not None:
+            return _counted(sample, quantity, design.exposure)
+        log_total = sample._some_time(sample._likelihood.log_exposure)
         if isinstance(quantity, Reliability):
             share = np.exp(life.at(log_total).log_z(quantity.t))
-            if design.order is None:
-                return _untouched(share, sample.failures)
-            if life.w == 1:
-                return _untouched(share, design.order - 1)
-            rest = special.betaincc(life.w, design.order - life.w, np.minimum(share, 1))
-            return np.where(design.order > life.w, rest, share < 1)
-        if power is None or (design.order is None and np.any(power.s != -1)):
-            raise _refusal(f"of {quantity.name} for {sample.family!r} under {design.plan}")
-        if design.order is None:
-            return sample.failures * np.exp(power.log_c - log_total)
+            return _outlasting(life.w, design.order - life.w, share)
+        if power is None:
+            raise _refusal(f"of the hazard for {sample.family!r}")
         return _power(sample, power, log_total, design.order)
 
     def _fit(self, sample: Sample) -> Lifetime:
-        if sample._sampling.exposure is None:
+        if sample.family.nuisance:
             return super()._fit(sample)
-        return sample.family.unit.at(sample._likelihood.log_exposure - np.log(sample.failures))
+        # A count has no unbiased estimate of theta, so that is the reciprocal of the rate's.
+        likelihood = sample._likelihood
+        return sample.family.unit.at(likelihood.log_exposure - np.log(likelihood.order))
 
     def _breaks(self, design: Design, quantity: Quantity, first: Array) -> list[Array]:
         if not isinstance(quantity, Reliability) or not design.plan:
@@ -75,9 +75,23 @@ def _refusal(case: str) -> UndefinedError:
     return UndefinedError(f"there is no UMVUE {case}. Use MLE() or Bayes(prior).")
 
 
-def _untouched(share: Array, count: Array) -> Array:
-    """Return the chance that none of `count` uniform points falls in a share of their range."""
-    return np.where(share < 1, np.exp(count * np.log1p(-share)), 0.0)
+def _outlasting(w: float, others: Array, share: Array) -> Array:
+    """Return the chance that one unit takes more than a share of the total: a Beta(w, others)."""
+    if w == 1:
+        chance = np.exp(others * np.log1p(-share))
+    else:
+        chance = np.where(others > 0, special.betaincc(w, others, share), 1 + 0 * share)
+    return np.where(share >= 1, 0.0, chance)
+
+
+def _counted(sample: Sample, quantity: Quantity, exposure: Array) -> Array:
+    """Return the estimate from a Poisson number of failures."""
+    if isinstance(quantity, Reliability):
+        share = quantity.t / exposure
+        return np.where(share > 1, 0.0, np.exp(special.xlog1py(sample.failures, -share)))
+    if quantity.rising:
+        raise _refusal("of a life from a count of failures in a fixed time")
+    return sample.failures / exposure
 
 
 def _power(sample: Sample, power: Power, log_total: Array, order: Array) -> Array:
@@ -91,13 +105,13 @@ def _shifted(sample: Sample, quantity: Quantity) -> Array:
     if isinstance(quantity, Hazard):
         raise _refusal(f"of the hazard for {sample.family!r}")
     first, log_excess, order = sample.first_failure, sample._log_excess, sample.failures - 1
-    theta = _power(sample, Power(0.0, 1.0), log_excess, order)
-    theta = sample.undefined(theta, order < 1, "it needs two failures. Use Bayes(prior).")
+    reason = "it needs failures at two different times. Use Bayes(prior)."
+    log_excess = sample.undefined(log_excess, (order < 1) | (log_excess == -np.inf), reason)
     if isinstance(quantity, Reliability):
-        later = _untouched((quantity.t - first) / np.exp(log_excess), order - 1)
-        return np.where(quantity.t < first, 1.0, (1 - 1 / sample.n) * later) + 0 * theta
-    location = first - theta / sample.n
+        later = _outlasting(1, order - 1, np.maximum(quantity.t - first, 0) / np.exp(log_excess))
+        return np.where(quantity.t < first, 1.0, 1 - 1 / sample.n) * later
+    location = first - np.exp(log_excess) / (order * sample.n)
     if quantity == LOCATION:
         return location
-    value = _power(sample, quantity._power(sample.family.unit), log_excess, order) + 0 * theta
+    value = _power(sample, quantity._power(sample.family.unit), log_excess, order)
     return value + location if quantity.shifts else value

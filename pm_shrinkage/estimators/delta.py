@@ -1,0 +1,58 @@
+"""Standard errors from the observed information, for plans that give no exact law."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pm_shrinkage.data.likelihood import Likelihood
+from pm_shrinkage.estimators.mle import DEFAULT_BASE
+from pm_shrinkage.estimators.sample import Sample
+from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.quantities import LOCATION, Quantity, Reliability
+
+_STEP = 1e-5
+_STEPS = (-_STEP, _STEP)
+
+
+def standard_error(sample: Sample, quantity: Quantity, life: Lifetime) -> Array:
+    """Return the standard error of a quantity's estimate by the delta method, at a fitted life."""
+    family, best = sample.family, DEFAULT_BASE._fit(sample)
+    if family.nuisance == LOCATION:
+        return _with_location(sample, quantity, life, best)
+    information = Likelihood(sample._rows, best).information(best.log_theta)
+    error = np.abs(_along_theta(quantity, life)) / np.sqrt(information)
+    if not family.nuisance:
+        return error
+    # Along the ridge of the likelihood, the shape is uncorrelated with what is left of theta.
+    ridge = [Likelihood(sample._rows, family.given(best.v * np.exp(step))) for step in _STEPS]
+    lives = [likelihood.life.at(likelihood.peak()) for likelihood in ridge]
+    scores = [one.shape_score(at.log_theta) for one, at in zip(ridge, lives, strict=True)]
+    along_ridge = _slope(quantity, best, *lives)
+    return np.hypot(error, along_ridge * np.sqrt(2 * _STEP / (scores[0] - scores[1])))
+
+
+def _slope(quantity: Quantity, life: Lifetime, lower: Lifetime, upper: Lifetime) -> Array:
+    """Differentiate in logs, where a reliability close to 0 or 1 keeps its digits."""
+    value, change = quantity.value(life), quantity.log_value(upper) - quantity.log_value(lower)
+    return np.where(value == 0, 0.0, value * change / (2 * _STEP))
+
+
+def _along_theta(quantity: Quantity, life: Lifetime) -> Array:
+    return _slope(quantity, life, *(life.at(life.log_theta + step) for step in _STEPS))
+
+
+def _with_location(sample: Sample, quantity: Quantity, life: Lifetime, best: Lifetime) -> Array:
+    """Add the location's error, which has no information since the likelihood has a corner.
+
+    The first of n exponentials overshoots it by theta / n, and by as much again at random.
+    """
+    if quantity.shifts or quantity == LOCATION:
+        life, along_location = sample.family.unit.at(life.log_theta), np.exp(life.log_theta)
+    elif isinstance(quantity, Reliability):
+        along_location = quantity.value(life) * (quantity.t > life.location)
+    else:
+        along_location = 0.0
+    likelihood = Likelihood(sample._rows.since(best.location), sample.family.unit)
+    error = _along_theta(quantity, life) / np.sqrt(likelihood.information(best.log_theta))
+    return np.hypot(error, np.sqrt(2) * along_location / sample.n)
