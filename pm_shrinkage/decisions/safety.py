@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pm_shrinkage import _checks
+from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage._labels import Grid, Number
 from pm_shrinkage.decisions.contest import Contest, own_guess
 from pm_shrinkage.estimators.base import Estimator, as_estimator
@@ -103,6 +104,11 @@ def safe_range(
     grid = Grid(estimator, contest.specs, reported)
     ndim = len(grid.dims)
     at_guess = contest.at(estimator, grid, lead([0.0], ndim))
+    if at_guess["blank"].any():
+        raise UndefinedError(
+            "no sample gives both estimators a value when the guess is right, so they cannot be "
+            "compared. Use a plan that sees failures, more draws, or another baseline."
+        )
     wins = at_guess["efficiency"][0] > 1 + _TIE
     sides = lead([-1.0, 1.0], ndim)
 

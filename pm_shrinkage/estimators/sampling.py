@@ -60,6 +60,10 @@ class SamplingLaw:
     #: About how many integrals one expectation takes.
     size = 1
 
+    def under(self, design: Design) -> SamplingLaw:
+        """Return the same kind of law for a design that differs only in its numbers."""
+        return replace(self, design=design)
+
     def typical(self, life: Lifetime) -> Sample:
         """Return an unremarkable sample."""
         raise NotImplementedError
@@ -173,6 +177,10 @@ class Staged(SamplingLaw):
     @property
     def discrete(self) -> bool:  # type: ignore[override]
         return self.first.discrete or self.second.discrete
+
+    def under(self, design: Design) -> SamplingLaw:
+        first, second = design.stages
+        return Staged(design, self.first.under(first), self.second.under(second))
 
     def typical(self, life: Lifetime) -> Sample:
         return Pair(self.first.typical(life), self.second.typical(life))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -154,7 +155,7 @@ class Continuous(Law):
         matters = (sizes > 1e-3 * hints.tolerance * largest[:, None]).any(axis=0)
         for point in hints.breaks:
             # Past a break, a term that was nothing can become all that counts.
-            within = (points * point > 0) & (np.abs(points) <= np.abs(point))
+            within = (points * point > 0) & (np.abs(points) <= np.abs(point) + self.width)
             matters |= within & (self.log_density(point) > -700)
         ends = [
             _through_last(side, kept)
@@ -205,10 +206,21 @@ class Continuous(Law):
         edges, beyond, _, noise = self._survey(f, Hints(rounding=rounding, tolerance=1e-13))
         if not np.isfinite(beyond).all() or np.any(noise > 1e-11):
             return None
+        seen: dict[bytes, Sequence[Array]] = {}
+
+        def term(i: int, y: Array) -> Array:
+            # Each term gets panels of its own, but all start from the same ones.
+            if (key := y.tobytes()) not in seen:
+                seen[key] = f(y, self.log_density(y)).values
+            return seen[key][i]
+
+        ends = pad(stack([lower, upper]), max(np.ndim(lower), edges.ndim - 1))
         inside, outside, errors = [], [], []
         for i, rest in enumerate(beyond):
-            table = Cumulative(lambda y, i=i: _finite(f(y, self.log_density(y)).values[i]), edges)  # type: ignore[misc]
-            below, above = table.split(lower)[0], table.split(upper)[1]
+            table = Cumulative(partial(term, i), edges, 1e-11)
+            if not np.isfinite(table.total).all():
+                return None
+            (below, _), (_, above) = table.split(ends)
             inside.append(table.total - below - above)
             outside.append(below + above + rest)
             errors.append(table.error + (1e-15 + noise) * np.abs(table.total))

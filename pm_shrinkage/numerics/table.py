@@ -9,6 +9,7 @@ from pm_shrinkage.numerics import Array, Function, pad
 from pm_shrinkage.numerics.panels import ORDER, TO_SERIES, Judge, at_nodes, contract, refine
 
 _INTEGRATE = chebyshev.chebint(np.eye(ORDER), lbnd=-1)
+_POINTS_IN_CACHE = 8192
 
 
 class _Piecewise:
@@ -25,30 +26,41 @@ class _Piecewise:
 
         lower, upper, kept = refine(measure, judge, edges, cells)
         lower = np.where(upper > lower, lower, np.inf)
-        self._cell = np.indices(lower.shape[1:], sparse=True)
-        order = (np.argsort(lower, axis=0), *self._cell)
+        order = (np.argsort(lower, axis=0), *np.indices(lower.shape[1:], sparse=True))
         self.lower, self.half = lower[order], kept[-1][order]
         self.series = np.moveaxis(kept[:-1], 0, -1)[order]
+        self._cell = np.arange(lower[0].size).reshape(lower.shape[1:])
+        self._last = np.isfinite(lower).sum(axis=0) - 1
 
-    def _evaluate(self, x: Array) -> tuple[tuple[Array, ...], Array]:
-        """Return the panel that holds each x, and its series there."""
+    def _evaluate(self, x: Array) -> tuple[Array, Array]:
+        """Return the flat index of the panel that holds each x, and its series there."""
         if self.lower.ndim == 1:
-            passed = np.searchsorted(self.lower, x, side="right")
+            passed = np.searchsorted(self.lower[1:], x, side="right")
         else:
-            passed = (pad(self.lower, max(np.ndim(x), self.lower.ndim - 1)) <= x).sum(axis=0)
-        last = np.isfinite(self.lower).sum(axis=0) - 1
-        panel = (np.maximum(np.minimum(passed - 1, last), 0), *self._cell)
-        t = np.minimum(np.maximum((x - self.lower[panel]) / self.half[panel] - 1, -1), 1)
+            later = pad(self.lower[1:], max(np.ndim(x), self.lower.ndim - 1))
+            passed = (later <= x).sum(axis=0, dtype=np.int16)
+        panel = np.minimum(passed, self._last) * self._cell.size + self._cell
+        t = (x - self.lower.take(panel)) / self.half.take(panel) - 1
+        t = np.minimum(np.maximum(t, -1), 1)
+        series = self.series.reshape(self.lower.size, -1)
         if t.size < 256:
-            basis = np.cos(np.arccos(t)[..., None] * np.arange(self.series.shape[-1]))
-            return panel, (self.series[panel] * basis).sum(axis=-1)
-        # Clenshaw's recurrence, gathering one term at a time to keep memory small.
-        flat = np.ravel_multi_index(np.broadcast_arrays(*panel), self.lower.shape)
-        terms = np.ascontiguousarray(self.series.reshape(self.lower.size, -1).T)
-        twice, ahead, further = 2 * t, 0.0, 0.0
-        for term in terms[:0:-1]:
-            ahead, further = term[flat] + twice * ahead - further, ahead
-        return panel, terms[0][flat] + t * ahead - further
+            basis = np.cos(np.arccos(t)[..., None] * np.arange(series.shape[-1]))
+            return panel, (series[panel] * basis).sum(axis=-1)
+        terms, values = np.ascontiguousarray(series.T), np.empty(t.size)
+        for start in range(0, t.size, _POINTS_IN_CACHE):
+            cut = slice(start, start + _POINTS_IN_CACHE)
+            values[cut] = _clenshaw(terms, panel.ravel()[cut], t.ravel()[cut])
+        return panel, values.reshape(t.shape)
+
+
+def _clenshaw(terms: np.ndarray, panel: np.ndarray, t: np.ndarray) -> np.ndarray:
+    """Sum each point's own series, in place and gathering one term at a time."""
+    twice, (ahead, further, work) = 2 * t, np.zeros((3, len(t)))
+    for term in terms[::-1]:
+        np.subtract(np.multiply(twice, ahead, out=work), further, out=further)
+        further += term.take(panel, out=work, mode="wrap")
+        ahead, further = further, ahead
+    return ahead - t * further
 
 
 def _last_terms(kept: np.ndarray) -> Array:
@@ -90,4 +102,4 @@ class Cumulative(_Piecewise):
     def split(self, x: Array) -> tuple[Array, Array]:
         """Return the integrals below and above x."""
         panel, part = self._evaluate(x)
-        return self._before[panel] + part, self._onward[panel] - part
+        return self._before.take(panel) + part, self._onward.take(panel) - part

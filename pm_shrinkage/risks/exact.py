@@ -16,7 +16,6 @@ from pm_shrinkage.numerics.laws import Sums
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.quantities import Quantity
 from pm_shrinkage.risks.question import Cells, Question, continues
-from pm_shrinkage.risks.truths import Stated
 
 # Takes an estimate's error, the truth, the sample and the log of its density.
 Terms = Callable[[Array, Array, Sample, Array], list[Array]]
@@ -71,11 +70,6 @@ def exact_cells(question: Question, estimator: Estimator, law: SamplingLaw) -> C
     }
 
 
-def divides(question: Question, estimator: Estimator, law: SamplingLaw) -> bool:
-    """Say whether `divided_cells` applies."""
-    return type(estimator) is Pretest and type(law) is Pivotal and type(question.truth) is Stated
-
-
 def divided_cells(question: Question, estimator: Pretest, law: Pivotal) -> Cells | None:
     """Return a pretest's risk from one running integral of each branch, if that is accurate.
 
@@ -102,7 +96,7 @@ def divided_cells(question: Question, estimator: Pretest, law: Pivotal) -> Cells
             part = Sums(part.values, 1e-14 * part.values[0])
         else:
             parts = pivot.divide(terms, *ends, 1e-15 * np.abs(truth))
-            if parts is None or np.isnan(terms(0.0, 0.0).values[1]).any():
+            if parts is None:
                 return None
             part = parts[side]
         risk, bias, error = risk + part.values[0], bias + part.values[1], error + part.error

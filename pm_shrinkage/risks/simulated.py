@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from pm_shrinkage.risks.question import Cells, Question, columns, continues
 
 #: How many numbers an estimator may hold at once.
 VALUES_AT_ONCE = 2**21
+_BATCH = 1024
 
 
 def sample_load(question: Question, estimators: Sequence[Estimator]) -> int:
@@ -35,6 +37,21 @@ def _before_stop(plan: Plan, hazards: np.ndarray, life: Lifetime) -> np.ndarray:
     return hazards[:, : np.count_nonzero(hazards.min(axis=0) <= latest * (1 + 1e-9)) + 1]
 
 
+def _stream(seed: int, batch: int, part: int) -> np.random.Generator:
+    return np.random.default_rng([seed, batch, part])
+
+
+def _joined(slices: list[np.ndarray]) -> np.ndarray:
+    return slices[0] if len(slices) == 1 else np.concatenate(slices)
+
+
+def _total(values: np.ndarray) -> Array:
+    """Add up the draws in order, so that a cell's sum is the same in a block of any shape."""
+    if values[0].size == 1:
+        return np.cumsum(values, axis=0)[-1]
+    return np.ascontiguousarray(values).sum(axis=0)
+
+
 class Simulation:
     """The sums over draws from which a block of cells gets its risks and their ratios."""
 
@@ -45,68 +62,79 @@ class Simulation:
         count = len(estimators)
         self._draws = 0
         # Entry (i, j) sums over the draws on which both estimators have a value.
-        self._defined, self._losses, self._squares, self._products = np.zeros(
-            (4, count, count, *shape)
-        )
+        paired = np.zeros((4, count, count, *shape))
+        self._defined, self._losses, self._squares, self._products = paired
         self._errors, self._continued, self._largest = np.zeros((3, count, *shape))
         probes = Probes(question, len(shape))
         self._infinities = [probes.infinities(estimator) for estimator in estimators]
 
-    def run(self, draws: int, seed: int, advance: Callable[[float], None]) -> None:
-        """Draw in batches that depend only on the plan and the seed, never on the cells."""
+    def run(self, draws: int, seed: int) -> Iterator[float]:
+        """Yield the share of each batch, whose draws depend on the plan and seed, not the cells."""
         plans = stages(self._question.plan)
-        size = int(np.clip(VALUES_AT_ONCE // sum(map(columns, plans)), 1, 1024))
+        size = min(max(VALUES_AT_ONCE // sum(map(columns, plans)), 1), _BATCH)
         for batch, start in enumerate(range(0, draws, size)):
             count = min(size, draws - start)
-            streams = [np.random.default_rng([seed, batch, stream]) for stream in range(3)]
-            hazards = [
-                draw_hazards(plan, rng, count) for plan, rng in zip(plans, streams, strict=False)
-            ]
-            self._add(hazards, streams[2].random((3, count, *[1] * len(self._shape))))
-            advance(count / draws)
+            stream = partial(_stream, seed, batch)
+            hazards = [draw_hazards(plan, stream(i), count) for i, plan in enumerate(plans)]
+            self._add(hazards, partial(stream, len(plans)))
+            yield count / draws
 
-    def _add(self, hazards: list[np.ndarray], uniforms: np.ndarray) -> None:
-        question, count = self._question, len(hazards[0])
-        # Draws go last, so that each cell's sum runs the same way whatever the block's shape.
-        errors, losses = np.empty((2, len(self._estimators), *self._shape, count))
-        weight = sample_load(question, self._estimators) * int(np.prod(self._shape))
-        step = max(1, VALUES_AT_ONCE // weight)
+    def _add(self, hazards: list[np.ndarray], stream: Callable[[], np.random.Generator]) -> None:
+        question, count, ndim = self._question, len(hazards[0]), len(self._shape)
+        step = max(
+            1, VALUES_AT_ONCE // (sample_load(question, self._estimators) * self._errors[0].size)
+        )
+        errors: list[list[Array]] = [[] for _ in self._estimators]
+        losses: list[list[Array]] = [[] for _ in self._estimators]
         for cut in (slice(start, start + step) for start in range(0, count, step)):
-            life = question.truth.draw(question.family, lambda cut=cut: uniforms[:, cut])  # type: ignore[misc]
-            kept = [
-                _before_stop(p, h[cut], life)
-                for p, h in zip(stages(question.plan), hazards, strict=True)
-            ]
-            sample = question.samples(kept, life, len(self._shape))
-            truth = question.quantity.value(life)
+
+            def uniforms(cut: slice = cut) -> np.ndarray:
+                return stream().random((3, count, *[1] * ndim))[:, cut]
+
+            life = question.truth.draw(question.family, uniforms)
+            pairs = zip(stages(question.plan), hazards, strict=True)
+            kept = [_before_stop(plan, drawn[cut], life) for plan, drawn in pairs]
+            sample, truth = question.samples(kept, life, ndim), question.quantity.value(life)
+            shape = len(kept[0]), *self._shape
             for i, estimator in enumerate(self._estimators):
                 error = estimator.estimate(sample, question.quantity) - truth
-                np.moveaxis(errors[i], -1, 0)[cut] = error
-                np.moveaxis(losses[i], -1, 0)[cut] = question.loss.weighted(error, truth)
+                errors[i].append(np.broadcast_to(error, shape))
+                losses[i].append(np.broadcast_to(question.loss.weighted(error, truth), shape))
                 if question.design.two_stage:
-                    ran = continues(estimator, sample) + np.zeros((len(kept[0]), *self._shape))
-                    self._continued[i] += ran.sum(axis=0)
-        self._accumulate(errors, losses)
+                    self._continued[i] += np.broadcast_to(continues(estimator, sample), shape).sum(
+                        0
+                    )
+        self._draws += count
+        self._accumulate(list(map(_joined, errors)), list(map(_joined, losses)))
 
-    def _accumulate(self, errors: np.ndarray, losses: np.ndarray) -> None:
-        missing = np.isnan(errors)
-        self._draws += errors.shape[-1]
-        if missing.any():
-            errors[missing] = losses[missing] = 0.0
-            defined = ~missing
-            for j, both in enumerate(defined):
-                kept = np.where(both, losses, 0.0)
-                self._defined[:, j] += (defined & both).sum(axis=-1)
-                self._losses[:, j] += kept.sum(axis=-1)
-                self._squares[:, j] += (kept * kept).sum(axis=-1)
-        else:
-            self._defined += errors.shape[-1]
-            self._losses += losses.sum(axis=-1)[:, None]
-            self._squares += (losses * losses).sum(axis=-1)[:, None]
-        for j in range(1, len(losses)):
-            self._products[:j, j] += (losses[:j] * losses[j]).sum(axis=-1)
-        self._errors += errors.sum(axis=-1)
-        self._largest = np.maximum(self._largest, losses.max(axis=-1))
+    def _accumulate(self, errors: list[np.ndarray], losses: list[np.ndarray]) -> None:
+        defined: list[Array] = [None] * len(errors)
+        for i, error in enumerate(errors):
+            if np.isnan(total := _total(error)).any():
+                defined[i] = ~np.isnan(error)
+                total, losses[i] = (
+                    _total(np.where(defined[i], error, 0)),
+                    np.where(defined[i], losses[i], 0),
+                )
+            self._errors[i] += total
+        for i, loss in enumerate(losses):
+            count = len(loss) if defined[i] is None else defined[i].sum(axis=0)
+            alone = count, _total(loss), _total(loss * loss)
+            self._largest[i] = np.maximum(self._largest[i], loss.max(axis=0))
+            for j, other in enumerate(defined):
+                sums = alone
+                if other is not None and j != i:
+                    both, kept = (
+                        other if defined[i] is None else other & defined[i],
+                        np.where(other, loss, 0),
+                    )
+                    sums = both.sum(axis=0), _total(kept), _total(kept * kept)
+                for table, value in zip(
+                    (self._defined, self._losses, self._squares), sums, strict=True
+                ):
+                    table[i, j] += value
+                if j > i:
+                    self._products[i, j] += _total(loss * losses[j])
 
     def cells(self, i: int) -> Cells:
         """Return the results of one estimator."""

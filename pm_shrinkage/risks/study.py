@@ -1,10 +1,9 @@
-"""A risk study: which method each estimator gets, and its cells, block by block."""
+"""A risk study: which method each estimator gets, and the variables that result."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from itertools import combinations
 
 import numpy as np
@@ -12,20 +11,22 @@ import numpy as np
 from pm_shrinkage import _checks
 from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage._labels import Block, Grid, block_shape, inside
-from pm_shrinkage.estimators.base import Estimator, Fixed, lapses, load, pieces
-from pm_shrinkage.estimators.pretest import Pretest, TwoStagePooling
-from pm_shrinkage.estimators.sampling import Pivotal, SamplingLaw, exact_law
+from pm_shrinkage.estimators.base import Estimator, lapses, pieces
+from pm_shrinkage.estimators.pretest import TwoStagePooling
+from pm_shrinkage.estimators.sampling import SamplingLaw
 from pm_shrinkage.numerics import quiet
+from pm_shrinkage.risks.blocks import Layout
 from pm_shrinkage.risks.divergence import Probes
-from pm_shrinkage.risks.exact import Alongside, divided_cells, divides, exact_cells
-from pm_shrinkage.risks.question import Cells, Question, ratio
-from pm_shrinkage.risks.simulated import VALUES_AT_ONCE, Simulation, sample_load
-from pm_shrinkage.risks.truths import Drawn
+from pm_shrinkage.risks.exact import Alongside
+from pm_shrinkage.risks.question import Question, ratio
 
 Advance = Callable[[float], None]
+Result = dict[str, np.ndarray]
 PAIRED = ("efficiency", "efficiency_error")
-# Cells to a block: of integrals, of look-ups in running integrals, and of simulation.
-_INTEGRALS, _LOOK_UPS, _SIMULATED = 2048, 2**16, 256
+
+
+def _share(part: Block, whole: Block) -> float:
+    return math.prod(block_shape(part)) / math.prod(block_shape(whole))
 
 
 class Study:
@@ -40,71 +41,48 @@ class Study:
         seed: int,
     ) -> None:
         self.names, self._estimators = list(estimators), list(estimators.values())
-        self.question, self._draws, self._seed = question, draws, seed
-        self.grid = Grid(estimators, question)
-        self._plan_dims = Grid(question.plan).dims
-        self._corner = tuple(slice(0, 1) for _ in self.grid.dims)
-        self.methods = [self._choose(name, one, method) for name, one in estimators.items()]
+        self._layout, self._draws, self._seed = Layout(self._estimators, question), draws, seed
+        self.grid = self._layout.grid
+        self._laws = [self._law(name, one, method) for name, one in estimators.items()]
+        self.methods = ["exact" if law else "simulation" for law in self._laws]
         self.variables = ["risk", "bias", "error", "undefined"]
-        self.variables += ["expected_units"] * self._bind(self._corner)[0].design.two_stage
+        self.variables += ["expected_units"] * question.design.two_stage
         #: Whether ratios need more than the risks: joint errors, or the samples two both cover.
-        self.paired = len(estimators) > 1 and (
-            "simulation" in self.methods or any(map(self._may_lapse, self._estimators))
+        self.paired = len(estimators) > 1 and any(
+            law is None or law.discrete or lapses(one, question.family)
+            for law, one in zip(self._laws, self._estimators, strict=True)
         )
 
-    def _bind(self, block: Block, *estimators: Estimator, one_plan: bool = False) -> tuple:
-        question = self.question
-        if one_plan or block == self._corner:
-            question = replace(question, plan=self.grid.pick(question.plan, block))
-        return self.grid.bind((question, *estimators), block)
-
-    def _law(self, question: Question, estimator: Estimator) -> SamplingLaw | None:
-        if isinstance(question.truth, Drawn) and question.family.nuisance:
-            return None
-        return exact_law(estimator, question.design, question.quantity)
-
-    def _choose(self, name: str, estimator: Estimator, method: str) -> str:
+    def _law(self, name: str, estimator: Estimator, method: str) -> SamplingLaw | None:
+        question = self._layout.question
         pooling = any(isinstance(piece, TwoStagePooling) for piece in pieces(estimator))
-        if pooling and not self.question.design.two_stage:
-            raise UndefinedError(f"{name!r} needs a TwoStage plan, got {self.question.plan!r}.")
-        # Whether there is a law can depend on the plan's numbers, but not on the others.
-        plans = self.grid.blocks(1, within=self._narrowed(self.grid.whole, self._plan_dims))
-        if not self._one_plan_at_a_time and self.question.family.unit.w == 1:
-            plans = iter([self._corner])
+        if pooling and not question.design.two_stage:
+            raise UndefinedError(f"{name!r} needs a TwoStage plan, got {question.plan!r}.")
         try:
-            known = all(self._law(*self._bind(block, estimator, one_plan=True)) for block in plans)
+            law = self._layout.law(estimator)
+            if law is None:
+                self._try_out(estimator)
         except UndefinedError as error:
             raise UndefinedError(f"{name!r} has no risk: {error}") from None
-        if method == "exact" and not known:
+        if method == "exact" and law is None:
             raise UndefinedError(
-                f"{name!r} has no exact risk for {self.question.family!r} under "
-                f"{self.question.plan!r}. Use method='auto' or 'simulation'."
+                f"{name!r} has no exact risk for {question.family!r} under {question.plan!r}. "
+                "Use method='auto' or 'simulation'."
             )
-        return "exact" if known and method != "simulation" else "simulation"
+        return None if method == "simulation" else law
 
-    @property
-    def _one_plan_at_a_time(self) -> bool:
-        """Whether the law changes its form with the plan's numbers."""
-        return hasattr(self.question.plan, "ranks")
-
-    def _may_lapse(self, estimator: Estimator) -> bool:
-        law = self._law(*self._bind(self._corner, estimator))
-        return bool(law and law.discrete) or lapses(estimator, self.question.family)
-
-    def _narrowed(self, block: Block, dims: tuple[Hashable, ...]) -> Block:
-        """Keep one cell along each dimension that is not among `dims`."""
-        pairs = zip(self.grid.dims, block, strict=True)
-        return tuple(cut if dim in dims else slice(cut.start, cut.start + 1) for dim, cut in pairs)
+    def _try_out(self, estimator: Estimator) -> str | None:
+        """Apply an estimator to an ordinary sample. If that has failures, say why it might fail."""
+        question, bound = self._layout.bind(self._layout.corner, estimator)
+        sample = Probes(question, len(self.grid.dims)).typical()
+        missing = np.isnan(bound.estimate(sample, question.quantity))
+        return sample._why(missing) if np.any(sample.failures > 0) else None
 
     def refuse_undefined(self, undefined: np.ndarray) -> None:
-        """Raise if an estimator has no value for any sample, and say why."""
+        """Raise if an estimator has no value for any sample, unless that is for want of failures."""
         for i in np.flatnonzero((undefined == 1).reshape(len(self.names), -1).all(axis=1)):
-            question, estimator = self._bind(self._corner, self._estimators[i])
-            sample = Probes(question, len(self._corner)).typical()
-            missing = np.isnan(estimator.estimate(sample, question.quantity))
-            # A test so short that nothing fails is an answer, which `undefined` gives.
-            if np.any(sample.failures > 0):
-                raise UndefinedError(f"{self.names[i]!r} has no risk: {sample._why(missing)}")
+            if reason := self._try_out(self._estimators[i]):
+                raise UndefinedError(f"{self.names[i]!r} has no risk: {reason}")
 
     @property
     def layers(self) -> int:
@@ -112,7 +90,7 @@ class Study:
         count = len(self.names)
         return count * (len(self.variables) + len(PAIRED) * count * self.paired)
 
-    def unstack(self, layers: np.ndarray) -> dict[str, np.ndarray]:
+    def unstack(self, layers: np.ndarray) -> Result:
         """Name the layers of a result, lazy or not: views along estimator, and perhaps baseline."""
         count, shape = len(self.names), layers.shape[1:]
         named = {name: layers[i * count : (i + 1) * count] for i, name in enumerate(self.variables)}
@@ -126,15 +104,12 @@ class Study:
         """Return the layers of a block. `advance` hears of each share of the work as it ends."""
         layers = np.empty((self.layers, *block_shape(block)))
         result, count = self.unstack(layers), len(self.names)
-        exact = [i for i, method in enumerate(self.methods) if method == "exact"]
-        for i in exact:
-            self._fill_exact(
-                result, i, self._estimators[i], block, lambda done: advance(done / count)
-            )
-        if len(exact) < count:
-            self._fill_simulated(
-                result, block, lambda done: advance(done * (1 - len(exact) / count))
-            )
+        for i, law in enumerate(self._laws):
+            for done in self._fill_exact(result, i, self._estimators[i], law, block) if law else ():
+                advance(done / count)
+        if simulated := self.methods.count("simulation"):
+            for done in self._fill_simulated(result, block):
+                advance(done * simulated / count)
         if self.paired:
             for pair in combinations(range(count), 2):
                 self._fill_pair(result, pair, block)
@@ -143,72 +118,31 @@ class Study:
         return layers
 
     def _fill_exact(
-        self,
-        result: dict[str, np.ndarray],
-        i: int,
-        estimator: Estimator,
-        block: Block,
-        advance: Advance,
-    ) -> None:
-        dims = Grid(estimator, self.question).dims
-        needed = self._narrowed(block, dims)
-        for part, cells in self._exact_parts(estimator, needed):
+        self, result: Result, i: int, estimator: Estimator, law: SamplingLaw, block: Block
+    ) -> Iterator[float]:
+        """Fill in one estimator's exact results, yielding each share of the work."""
+        dims = Grid(estimator, self._layout.question).dims
+        needed = self._layout.narrowed(block, dims)
+        for part, cells in self._layout.exact(estimator, law, needed):
             cuts = zip(self.grid.dims, inside(part, block), strict=True)
             place = (i, *(cut if dim in dims else slice(None) for dim, cut in cuts))
             for name, values in cells.items():
                 result[name][place] = values
-            advance(math.prod(block_shape(part)) / math.prod(block_shape(needed)))
+            yield _share(part, needed)
 
-    def _exact_parts(self, estimator: Estimator, block: Block) -> Iterator[tuple[Block, Cells]]:
-        one_plan = self._one_plan_at_a_time
-        single = self._plan_dims if one_plan else ()
-        question, bound = self._bind(self._corner, estimator)
-        law = self._law(question, bound)
-        assert law
-        weight = law.size * question.truth.size * load(bound, law.design, question.quantity)
-        size, shared = max(1, _INTEGRALS * 8 // max(weight, 8)), []
-        if divides(question, bound, law):
-            assert isinstance(estimator, Pretest)
-            branches = [branch for branch in estimator._branches if not isinstance(branch, Fixed)]
-            shared = [
-                dim for dim in self.grid.dims if dim not in Grid(branches, self.question).dims
-            ]
-        spans = dict(zip(self.grid.dims, block_shape(block), strict=True))
-        sharing = math.prod(spans[dim] for dim in shared)
-        most = min(_LOOK_UPS, size * sharing) if sharing >= 4 else size
-        for part in self.grid.blocks(most, single=single, first=shared, within=block):
-            if sharing >= 4:
-                question, bound = self._bind(part, estimator, one_plan=one_plan)
-                law = self._law(question, bound)
-                assert isinstance(law, Pivotal)
-                if cells := divided_cells(question, bound, law):
-                    yield part, cells
-                    continue
-            for small in self.grid.blocks(size, single=single, within=part):
-                question, bound = self._bind(small, estimator, one_plan=one_plan)
-                law = self._law(question, bound)
-                assert law
-                yield small, exact_cells(question, bound, law)
-
-    def _fill_simulated(
-        self, result: dict[str, np.ndarray], block: Block, advance: Advance
-    ) -> None:
-        question, *estimators = self._bind(self._corner, *self._estimators)
-        size = min(_SIMULATED, VALUES_AT_ONCE // (16 * sample_load(question, estimators)))
-        size = max(1, size // max(1, len(estimators) // 8))
+    def _fill_simulated(self, result: Result, block: Block) -> Iterator[float]:
+        """Fill in the simulated results and every ratio, yielding each share of the work."""
         dominated = set()
-        for part in self.grid.blocks(size, single=self._plan_dims, within=block):
-            question, *estimators = self._bind(part, *self._estimators, one_plan=True)
-            share = math.prod(block_shape(part)) / math.prod(block_shape(block))
-            simulation = Simulation(question, estimators, block_shape(part))
-            simulation.run(self._draws, self._seed, lambda done, share=share: advance(done * share))  # type: ignore[misc]
+        for part, simulation in self._layout.simulations(self._estimators, block):
+            for done in simulation.run(self._draws, self._seed):
+                yield done * _share(part, block)
             place = inside(part, block)
-            for i, method in enumerate(self.methods):
-                if method == "simulation":
+            for i, law in enumerate(self._laws):
+                if law is None:
                     dominated |= {self.names[i]} if simulation.dominated(i) else set()
                     for name, values in simulation.cells(i).items():
                         result[name][(i, *place)] = values
-                for j in range(len(estimators) * self.paired):
+                for j in range(len(self.names) * self.paired):
                     for name, values in simulation.ratio(i, j).items():
                         result[name][(i, j, *place)] = values
         for name in sorted(dominated):
@@ -217,24 +151,20 @@ class Study:
                 "it may be far larger, or infinite, and its standard error means little."
             )
 
-    def _fill_pair(
-        self, result: dict[str, np.ndarray], pair: tuple[int, int], block: Block
-    ) -> None:
-        """Give a ratio the exact risks that the simulated one lacks."""
-        methods, index = {self.methods[i] for i in pair}, list(pair)
+    def _fill_pair(self, result: Result, pair: tuple[int, int], block: Block) -> None:
+        """Fill in the two ratios of a pair, where exact risks can give them."""
+        methods = {self.methods[i] for i in pair}
         if methods == {"simulation"}:
             return
-        own = {name: result[name][index] for name in self.variables}
-        lapsed = (own["undefined"] > 0).any(axis=0)
-        if methods == {"exact"}:
-            both, lapsed = [self._estimators[i] for i in pair], np.False_
-            # Equal chances of no value come from one cause, so the samples are the same already.
-            differ = not np.allclose(*own["undefined"], rtol=1e-9, atol=0)
-            for side, joint in enumerate([Alongside(*both), Alongside(*both[::-1])] * differ):
-                other_lapses = result["undefined"][pair[1 - side]].any()
-                if other_lapses and self._law(*self._bind(self._corner, joint)):
-                    self._fill_exact(own, side, joint, block, lambda _: None)
+        own = {name: result[name][list(pair)] for name in self.variables}
+        keep_simulated = "simulation" in methods and (own["undefined"] > 0).any(axis=0)
+        # Equal chances of no value come from one cause, so the samples are the same already.
+        if methods == {"exact"} and not np.allclose(*own["undefined"], rtol=1e-9, atol=0):
+            for side, (i, j) in enumerate([pair, pair[::-1]]):
+                joint = Alongside(self._estimators[i], self._estimators[j])
+                if result["undefined"][j].any() and (law := self._layout.law(joint)):
+                    sum(self._fill_exact(own, side, joint, law, block))
         for side, (i, j) in enumerate([pair, pair[::-1]]):
-            risks, errors = own["risk"][[1 - side, side]], own["error"][[1 - side, side]]
-            for name, values in ratio(*risks, *errors).items():
-                result[name][i, j] = np.where(lapsed, result[name][i, j], values)
+            order = [1 - side, side]
+            for name, values in ratio(*own["risk"][order], *own["error"][order]).items():
+                result[name][i, j] = np.where(keep_simulated, result[name][i, j], values)

@@ -56,5 +56,5 @@ def test_an_improper_prior_is_refused_where_it_has_no_answer():
         pms.required_time(priors.Jeffreys(), 500, 0.8, 0)
     with pytest.raises(pms.UndefinedError, match="needs a proper prior"):
         pms.required_time(priors.Jeffreys(), 500, 0.8, 2).pass_probability()
-    with pytest.raises(ValueError, match="confidence must be .* below 1, got 80"):
+    with pytest.raises(ValueError, match=r"confidence must be .* below 1, got 80"):
         pms.required_time(NIST, 500, 80, 2)

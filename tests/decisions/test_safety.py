@@ -77,3 +77,8 @@ def test_an_estimator_without_a_guess_needs_one():
     with pytest.raises(ValueError, match="guess must be passed"):
         pms.safe_range(plain, PLAN, "mean_life")
     assert pms.safe_range(plain, PLAN, "mean_life", guess=GUESS).low == pytest.approx(615.9116218)
+
+
+def test_a_plan_that_sees_no_failures_compares_nothing():
+    with pytest.raises(pms.UndefinedError, match="cannot be compared"):
+        pms.safe_range(bayes(3), plans.TypeI(5, 1e-9), "mean_life")
