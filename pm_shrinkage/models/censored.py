@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.logprob.abstract import _logprob
+from pymc.pytensorf import constant_fold
 from pymc.util import check_dist_not_registered
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.random.op import RandomVariable
@@ -47,7 +48,7 @@ def _log_likelihood(
 ) -> Tensor:
     lower, upper, counts = (column.data for column in rows)
     same = pt.all(pt.eq(values[0], np.repeat(_recorded(lower, upper), counts)))
-    return _SAME_DATA(_terms(dist, lower, upper, counts), same)
+    return _SAME_DATA(_if_rows_match(_terms(dist, lower, upper, counts), dist, len(counts)), same)
 
 
 def CensoredLife(
@@ -92,9 +93,7 @@ def CensoredLife(
         terms = _terms(dist, test.lower, test.upper, np.ones(1, dtype=int))
         return pm.Potential(name, test.n * terms[0])
     dims = _unit_dims(dims, test, model)
-    lives = units_of(dist, test.counts)
-    if dist.ndim and dist.type.shape[0] is None:
-        lives = _SAME_ROWS(lives, pt.eq(dist.shape[0], len(test.counts)))
+    lives = _if_rows_match(units_of(dist, test.counts), dist, len(test.counts))
     outer = [lives, dist, *map(pt.constant, (test.lower, test.upper, test.counts))]
     inner = [value.type() for value in outer]
     op = CensoredLifeRV(inputs=inner, outputs=[double(inner[0]).copy()], ndim_supp=0)
@@ -103,6 +102,14 @@ def CensoredLife(
     variable = model.register_rv(op(*outer), name, observed=observed, dims=dims)
     attach_flags(model, variable, np.repeat(np.isfinite(test.upper), test.counts))
     return variable
+
+
+def _if_rows_match(value: Tensor, dist: Tensor, rows: int) -> Tensor:
+    """Guard a value against parameters whose length is known only at run time."""
+    if dist.type.shape != (None,):
+        return value
+    [length] = constant_fold([dist.shape[0]], raise_not_constant=False)
+    return _SAME_ROWS(value, pt.eq(length, rows))
 
 
 def _recorded(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:

@@ -164,19 +164,17 @@ def _kurtosis(exact: Posterior, quantity: Quantity, mean: float, sd: float) -> f
 def _quantiles(values: np.ndarray, exact: Posterior, quantity: Quantity) -> Iterator[_Row]:
     """Compare quantiles, with errors that hold for a skewed posterior and for one with atoms.
 
-    The exact CDF of a sample quantile is a beta variable. The error is set so that z reaches its
-    limit where that variable is as far into its tail as a normal one would be.
+    A share p of the draws lie below a sample quantile. Its z is the signed root of the binomial
+    likelihood ratio between p and the exact CDF there, and the error is what gives that z.
     """
     p = np.array(list(_LEVELS.values()))
     sampled = np.quantile(values, p, method="inverted_cdf")
     # The two differ where the quantile is an atom, and one of them may then be constant.
     sizes = np.array([min(_ess(values <= cut), _ess(values < cut)) for cut in sampled])
-    tail = special.ndtr(-_Z_LIMIT)
-    lowest = special.betaincinv(p * sizes, (1 - p) * sizes + 1, tail)
-    highest = special.betainccinv(p * sizes + 1, (1 - p) * sizes, tail)
-    middle = exact.quantile(quantity, p).values
-    reach = np.abs(
-        exact.quantile(quantity, np.where(sampled < middle, lowest, highest)).values - middle
-    )
-    errors = np.fmax(reach / _Z_LIMIT, _ROUNDING * middle)
-    return map(_Row, _LEVELS, middle, sampled, errors)
+    # At an atom the CDF jumps, and any value within the jump will do.
+    edges = np.outer([1 - _ROUNDING, 1 + _ROUNDING], np.minimum(sampled, 1e308))
+    chance = np.clip(p, *exact.cdf(quantity, edges.ravel()).values.reshape(2, -1))
+    z = np.sqrt(2 * sizes * (special.kl_div(p, chance) + special.kl_div(1 - p, 1 - chance)))
+    expected = exact.quantile(quantity, p).values
+    errors = np.where(z > 0, np.abs(sampled - expected) / z, 0)
+    return map(_Row, _LEVELS, expected, sampled, np.fmax(errors, _ROUNDING * expected))

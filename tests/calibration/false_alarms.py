@@ -2,7 +2,8 @@
 
     python tests/calibration/false_alarms.py --fits 1000
 
-Each fit has a fresh truth and test, and two chains of 300 tuning and 1,000 kept draws.
+Each fit has a fresh truth and test, and two chains with 200 tuning draws. The default of 500 kept
+draws is half of PyMC's, and so a harder trial of the normal approximations in `check`.
 """
 
 import argparse
@@ -20,14 +21,14 @@ import pm_shrinkage as pms
 _SHARES = {name: 1 if family.nuisance else 4 for name, (_, family) in MODELS.items()}
 
 
-def checks(name, fits, rng):
+def checks(name, fits, draws, rng):
     """Yield the outcome of checking each of some fits of one model."""
     prior, family = MODELS[name]
     fitter = Refitter(prior, family)
     quantities = [*family.headline, pms.Reliability(0.5)]
     for truth, scheme in zip(truths(prior, family, fits, rng), itertools.cycle(PLANS)):
         test = run_test(scheme, truth, family, rng)
-        idata = fitter.sample(test, rng, chains=2, tune=300, draws=1000)
+        idata = fitter.sample(test, rng, chains=2, tune=200, draws=draws)
         table = pms.check(idata, pms.posterior(test, prior, family), quantities)
         if not table["ok"].all():
             print(name, scheme, test, table.to_string(), table.attrs, sep="\n")
@@ -54,13 +55,14 @@ def describe(name, outcomes):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--fits", type=int, default=1000, help="in all, at least")
+    parser.add_argument("--draws", type=int, default=500, help="kept in each chain")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     rng, tables = np.random.default_rng(options.seed), []
     warnings.filterwarnings("ignore", "The posterior of the shape piles up")
     for name, share in _SHARES.items():
         fits = -(-options.fits * share // sum(_SHARES.values()))
-        tables.append(pd.DataFrame(checks(name, fits, rng)))
+        tables.append(pd.DataFrame(checks(name, fits, options.draws, rng)))
         describe(name, tables[-1])
     describe("All", pd.concat(tables))
 
