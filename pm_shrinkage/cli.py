@@ -230,6 +230,13 @@ def _complain(message: str) -> None:
     print(f"{_PROGRAM}: error: {printable(' '.join(message.splitlines()))}", file=sys.stderr)
 
 
+def _interrupt(*_: object) -> NoReturn:
+    # A progress bar that is cut short leaves the cursor hidden, and may have replaced sys.stderr.
+    if os.isatty(2):
+        os.write(2, b"\x1b[?25h\n")
+    sys.exit(_INTERRUPTED)
+
+
 @contextmanager
 def _stopping_on_interrupt() -> Iterator[None]:
     """Make Ctrl-C end the run. PyMC would swallow it, and go on with the draws it has."""
@@ -237,7 +244,7 @@ def _stopping_on_interrupt() -> Iterator[None]:
     if not main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield
         return
-    signal.signal(signal.SIGINT, lambda *_: sys.exit(_INTERRUPTED))
+    signal.signal(signal.SIGINT, _interrupt)
     try:
         yield
     finally:
@@ -254,7 +261,7 @@ def _analysis(given: dict[str, Any]) -> Analysis:
 
 def _print(result: Analysis, as_json: bool) -> None:
     text = json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else str(result)
-    encoding = sys.stdout.encoding or "utf-8"
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 

@@ -226,6 +226,7 @@ def test_standard_input_can_be_the_file(record, monkeypatch):
         ([*QUICK, "--family", "lognormal"], "weibull[:SHAPE]"),
         ([*QUICK, "--family", "gamma:-2"], "--family: shape must be"),
         ([*QUICK, "--family", "two-parameter-exponential"], "--of 'scale'"),
+        ([*QUICK, "--family", "weibull", "--of", "rate"], "--guess must not be of the rate"),
         ([*QUICK, "--prob", "90"], "--prob must be"),
         ([*QUICK, "--seed", "-1"], "--seed must be"),
         ([*QUICK, "--match", "mean", "--strength", "1"], "use --match median"),

@@ -12,6 +12,7 @@ from pm_shrinkage._labels import show
 from pm_shrinkage.analysis.layout import Section, Table, figure
 from pm_shrinkage.analysis.record import CONFLICT_LEVEL, plan_source
 from pm_shrinkage.analysis.safety import working_plan
+from pm_shrinkage.quantities import Guess
 
 if TYPE_CHECKING:
     from pm_shrinkage.analysis.result import Analysis
@@ -47,6 +48,8 @@ def _label(name: str) -> str:
 def _cell(result: Analysis, name: str, value: float) -> str:
     """Write a quantity's value with enough digits to resolve its interval."""
     lower, upper = result.summary.loc[name, ["lower", "upper"]]
+    if value < upper - lower:
+        return figure(value)
     resolving = (
         2 + math.ceil(math.log10(upper / (upper - lower))) if lower < upper < math.inf else 0
     )
@@ -104,6 +107,9 @@ def _data(result: Analysis) -> Section:
 def _prior(result: Analysis) -> Section:
     family = result.exact.family
     body: list[str | Table] = [f"Lives follow {family!r}. {result.exact.prior.describe()}"]
+    if family.nuisance:
+        other = family.nuisance.name
+        body.append(f"To change that range, pass {other}_bounds (--{other}-bounds).")
     if family.powers != (1, 1) and "rate" in result.summary.index:
         body.append("In this family the rate is 1 / theta, and not the hazard.")
     return Section("Prior", body)
@@ -113,8 +119,8 @@ def _posterior(result: Analysis) -> Section:
     body = _statistics(result, result.summary)
     if (result.summary[["mean", "sd"]] == math.inf).any(axis=None):
         body.append(
-            "An inf is exact: the tail is too heavy for that moment to exist. The median, the "
-            "interval and the bounds still hold."
+            "An infinite mean or sd is exact: the tail is too heavy for it to exist. The median, "
+            "the interval and the bounds still hold."
         )
     return Section(f"Exact posterior ({result.exact.method})", body)
 
@@ -188,7 +194,9 @@ def _safe_range(result: Analysis) -> Section:
     heading, settings, trial = "Safe range", result._settings, result._trial
     if trial is None:
         return Section(heading, [_unavailable(result.missing["safe_range"])])
-    words = [_verdict(result, "about " if trial.draws else "")]
+    words = [_verdict(result, simulated=bool(trial.draws))]
+    if trial.plan.stop is not None:
+        words.append("Tests in which nothing fails have no MLE, and are left out.")
     if trial.plan != working_plan(result.exact.test):
         words.append(f"To need no simulation, this assumes {trial.plan!r}.")
     for other, value in trial.held_fixed.items():
@@ -201,7 +209,13 @@ def _safe_range(result: Analysis) -> Section:
     return Section(heading, [" ".join(words)])
 
 
-def _verdict(result: Analysis, about: str) -> str:
+def _roughly(end: float, guess: Guess) -> str:
+    """Write a simulated end to two digits of its distance from the guess, or from a limit."""
+    distance = min(abs(end - guess.value) or end, end, guess.quantity.ceiling - end)
+    return f"about {show(round(end, 1 - math.floor(math.log10(distance))))}"
+
+
+def _verdict(result: Analysis, simulated: bool) -> str:
     guess = result._settings.guess
     name, (low, high) = guess.quantity.name, result.safe_range
     if result.safe_range.empty:
@@ -211,7 +225,7 @@ def _verdict(result: Analysis, about: str) -> str:
         )
     sides = {"above": low, "below": high}
     limits = [
-        f"{side} {about}{_cell(result, name, end)}"
+        f"{side} {_roughly(end, guess) if simulated else _cell(result, name, end)}"
         for side, end in sides.items()
         if 0 < end < guess.quantity.ceiling
     ]

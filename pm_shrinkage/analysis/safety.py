@@ -19,7 +19,6 @@ from pm_shrinkage.estimators.sampling import exact_law
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.plans import Plan, TypeII
 from pm_shrinkage.posteriors import Posterior
-from pm_shrinkage.quantities import LOCATION
 from pm_shrinkage.risks import efficiency, risk
 from pm_shrinkage.risks.grids import DRAWS
 
@@ -42,10 +41,7 @@ class Trial(NamedTuple):
 
     def options(self, settings: Settings) -> dict[str, Any]:
         """Return the arguments that `risk` and `safe_range` share."""
-        how: dict[str, Any] = {"draws": self.draws} if self.draws else {}
-        # With a location there is an exact risk, but a triple integral is slower than simulating.
-        if settings.family.nuisance == LOCATION:
-            how["method"] = "simulation"
+        how = {"method": "simulation", "draws": self.draws} if self.draws else {}
         return {"family": settings.family, "random_seed": settings.random_seed, **how}
 
 
@@ -62,6 +58,7 @@ def choose_trial(exact: Posterior, settings: Settings) -> Trial:
         raise UndefinedError("the data show no plan, and have no failures to suggest one.")
 
     def is_exact(plan: Plan) -> bool:
+        # With a location there is an exact risk, but a triple integral is slower than simulating.
         design = Design(plan, exact.family)
         return not other and bool(exact_law(Bayes(exact.prior), design, settings.guess.quantity))
 

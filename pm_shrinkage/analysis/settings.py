@@ -13,6 +13,7 @@ from pm_shrinkage import _checks, priors
 from pm_shrinkage._labels import Grid
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.families import Family
+from pm_shrinkage.numerics import quiet
 from pm_shrinkage.priors.base import Prior
 from pm_shrinkage.quantities import (
     LOCATION,
@@ -35,6 +36,7 @@ MATCHES = {
 # Every match exists at the default strength of 3, since that exceeds 1 / 0.4.
 SHAPE_BOUNDS = (0.4, 10.0)
 _ROBUST_WEIGHT = 0.2
+_LOG_REACH = 300
 
 
 @dataclass(frozen=True)
@@ -67,13 +69,15 @@ class Settings:
         return join(prior, lower=self.bounds[0], upper=self.bounds[1])
 
     @property
+    @quiet
     def quantities(self) -> list[Quantity]:
         """What the tables show."""
         nuisance = self.family.nuisance
+        # The unit of the rate depends on the shape, and a large shape puts it beyond any float.
+        has_rate = nuisance != SHAPE and abs(self.guess.log_theta(self.family.unit)) < _LOG_REACH
         wanted = [
             MEAN_LIFE,
-            # The unit of the rate depends on the shape.
-            None if nuisance == SHAPE else RATE,
+            RATE if has_rate else None,
             None if self.family.is_exponential else SCALE,
             nuisance,
             Quantile(0.1),
@@ -102,6 +106,11 @@ def as_guess(guess: Any, family: Family) -> Guess:
         raise ValueError(
             f"guess must be of the scale or the rate when the location is unknown, got a guess of "
             f"{of.name}. Guess the mean life past the location, with of='scale'."
+        )
+    if family.nuisance == SHAPE and of in (RATE, THETA):
+        raise ValueError(
+            f"guess must not be of the {of.name} when the shape is unknown, since its unit depends "
+            "on the shape. Guess the mean life, the scale, a quantile or a reliability."
         )
     return guess
 

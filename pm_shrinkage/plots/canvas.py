@@ -20,6 +20,8 @@ from pm_shrinkage.quantities import Quantity, same
 # Colours of the user's own cycle, so that a style sheet applies.
 POSTERIOR, GUESS, DATA, NEUTRAL = "C0", "C1", "C2", "0.45"
 SIZE = (6.8, 4.0)
+# A very weak prior reaches past any float. An axis stops here, which leaves room for margins.
+FARTHEST = 1e100
 
 _TITLES = {
     r"reliability\((.*)\)": r"Reliability R(\1)",
@@ -108,10 +110,16 @@ class _RoundLogTicks(ticker.LogLocator):
 
 def tick_label(value: float, _: object = None) -> str:
     """Write a number in full where that is short, and otherwise with an exponent."""
-    if value == 0 or 1e-3 <= abs(value) < 1e7:
-        return f"{value:,.10g}"
+    if value == 0 or 1e-3 <= abs(value) < 1e6:
+        return f"{value:,.14g}"
     digits, exponent = f"{value:.9e}".split("e")
     return f"{float(digits):.10g}e{int(exponent)}"
+
+
+def use_linear(axis: Axis, *, integer: bool = False) -> None:
+    """Give a linear axis a few ticks with plain numbers, and no offset."""
+    axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10], integer=integer))
+    axis.set_major_formatter(tick_label)
 
 
 def use_log(axis: Axis) -> None:
@@ -143,13 +151,12 @@ def legend_above(columns: int) -> dict[str, Any]:
 
 def fit_scale(axis: Axis, places: np.ndarray) -> None:
     """Use a log scale if a sorted coordinate is more evenly spaced on one."""
-    axis.set_major_formatter(tick_label)
     if len(places) > 2 and spans_decades(places, 3):
         linear, log = (np.ptp(np.diff(at)) / np.ptp(at) for at in (places, np.log(places)))
         if log < linear:
             use_log(axis)
             return
-    axis.set_major_locator(ticker.MaxNLocator(5, integer=places.dtype.kind in "iu"))
+    use_linear(axis, integer=places.dtype.kind in "iu")
 
 
 def measure(values: xr.DataArray) -> str:

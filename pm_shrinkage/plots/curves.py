@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pm_shrinkage.data.likelihood import Likelihood, Rows
+from pm_shrinkage.plots.canvas import FARTHEST
 from pm_shrinkage.posteriors import Posterior
 from pm_shrinkage.posteriors.distribution import Distribution
 from pm_shrinkage.posteriors.nuisance import distribution
@@ -25,7 +26,7 @@ class Scale(NamedTuple):
 
     def position(self, value: np.ndarray) -> np.ndarray:
         """Return where values lie along it."""
-        return np.log(np.clip(value, 1e-300, 1e300)) if self.log else np.asarray(value)
+        return np.log(np.clip(value, 1 / FARTHEST, FARTHEST)) if self.log else np.asarray(value)
 
     def value(self, position: np.ndarray) -> np.ndarray:
         """Return the values at some positions."""

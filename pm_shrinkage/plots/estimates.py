@@ -51,17 +51,16 @@ def plot_estimates(
     _checks.choice("quantity", name, [column for column in table.columns if column != "note"])
     prob = _checks.scalar("prob", prob, above=0, below=1)
     values, rows = table[name].to_numpy(dtype=float), np.arange(len(table))
-    interval, guess = [], None
+    interval, guess = np.empty(0), None
     if exact is not None:
-        interval = canvas.as_posterior(exact).interval(quantity, prob)
+        interval = np.minimum(canvas.as_posterior(exact).interval(quantity, prob), canvas.FARTHEST)
         guess = canvas.guessed(exact, exact.family.quantity(quantity))
 
     ax = canvas.as_axes(ax, (canvas.SIZE[0], 1.3 + 0.28 * len(table)))
     if canvas.spans_decades(np.r_[values, interval, guess or np.nan], 20):
         canvas.use_log(ax.xaxis)
     else:
-        ax.xaxis.set_major_formatter(canvas.tick_label)
-        ax.locator_params("x", nbins=6)
+        canvas.use_linear(ax.xaxis)
     if exact is not None:
         label = f"{canvas.percent(prob)} posterior interval"
         ax.axvspan(*interval, color=canvas.POSTERIOR, alpha=0.18, linewidth=0, label=label)

@@ -67,8 +67,7 @@ def plot_posterior(
     top = height.max() or 1.0
 
     ax = canvas.as_axes(ax)
-    if scale.log:
-        canvas.use_log(ax.xaxis)
+    (canvas.use_log if scale.log else canvas.use_linear)(ax.xaxis)
     ceiling = top
     if before is not None:
         prior = curves.density(before, quantity, edges)

@@ -61,7 +61,7 @@ def plot_reliability(
     ax.plot(times, mean, color=canvas.POSTERIOR, linewidth=2, label="Posterior mean")
     label = f"{canvas.percent(prob)} band"
     ax.fill_between(times, *band, color=canvas.POSTERIOR, alpha=0.18, linewidth=0, label=label)
-    lowest = float(band.min())
+    lowest = float(min(band.min(), mean.min()))
     if not test.totals:
         lowest = min(lowest, _steps(ax, test, min(last, until)))
     if exact.prior.guesses and not exact.family.nuisance:
@@ -71,7 +71,7 @@ def plot_reliability(
     ax.set(xlim=(times[0], until), ylim=(max(lowest - margin, -margin / 2), 1 + margin))
     ax.set(xlabel="Time", ylabel="Reliability")
     ax.xaxis.set_major_formatter(canvas.tick_label)
-    ax.yaxis.set_major_formatter("{x:.15g}")
+    ax.yaxis.set_major_formatter(canvas.tick_label)
     return canvas.finish(ax, **canvas.legend_above(4))
 
 
@@ -80,8 +80,8 @@ def _times(exact: Posterior, until: float) -> np.ndarray:
     start = 0.0
     if exact.family.nuisance == LOCATION and (early := exact.quantile(LOCATION, 0.001)) < until:
         start = max(early - 0.2 * (until - early), 0.0)
-    # A curve bends most where it starts.
-    return start + (until - start) * np.linspace(0, 1, _POINTS) ** 1.5
+    # A small shape bends the curve most at its start, and a large one at its end.
+    return start + (until - start) * np.sin(np.linspace(0, np.pi / 2, _POINTS)) ** 2
 
 
 def _steps(ax: Axes, test: LifeTest, last: float) -> float:

@@ -64,7 +64,7 @@ def test_the_report_fits_80_columns_and_loses_no_column():
 
 def test_the_report_explains_what_is_infinite_or_missing(sparse):
     text = " ".join(str(sparse).split())
-    assert "An inf is exact" in text
+    assert "An infinite mean or sd is exact" in text
     assert "No value from MLE" in text
     assert "Safe range Not available: the data show no plan" in text
 

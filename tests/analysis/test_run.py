@@ -106,6 +106,11 @@ def test_the_default_location_bound_and_mission_time_lie_past_the_first_failure(
     assert "reliability(83)" in result.summary.index
 
 
+def test_a_rate_that_no_float_can_hold_is_left_out():
+    result = quick(pms.LifeTest.complete([1e9, 1.02e9]), 1e9, families.Weibull(40))
+    assert "rate" not in result.summary.index
+
+
 def test_a_warning_becomes_a_note():
     result = quick(FANS, 25_000, families.Weibull(), shape_bounds=(2, 5))
     [note] = result.notes
@@ -130,6 +135,12 @@ def test_a_simulated_safe_range_says_so_and_follows_the_seed():
     )
     assert str(first) == str(again)
     assert "300 simulated tests" in " ".join(str(first).split())
+
+
+def test_a_plan_under_which_nothing_fails_has_no_safe_range_to_judge():
+    result = quick(pms.LifeTest.type1([], 5, 0.01), risk_draws=1000)
+    assert result.safe_range is None
+    assert result.missing["safe_range"]
 
 
 def test_a_test_too_large_to_simulate_gets_an_exact_stand_in_or_a_reason():

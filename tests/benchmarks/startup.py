@@ -28,7 +28,7 @@ def main():
     run(PEER)
     record = json.loads(run([*OURS, "--json"])[1])
     assert abs(record["estimates"]["MLE"]["mean_life"] - 28703.333333) < 1e-5
-    assert record["safe_range"]["low"] < 25_000 < record["safe_range"]["high"]
+    assert record["safe_range"]["low"] < 25_000 < float(record["safe_range"]["high"])
 
     # Taking turns gives both the same share of any other load on the machine.
     rounds = [(run(OURS)[0], run(PEER)[0]) for _ in range(ROUNDS)]

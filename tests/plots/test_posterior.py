@@ -100,6 +100,12 @@ def test_draws_out_of_view_leave_the_histogram_empty(ax, drawn):
     assert not drawn(ax, "MCMC draws").get_data().values.any()
 
 
+def test_a_posterior_that_reaches_past_any_float_can_be_drawn(ax):
+    exact = pms.posterior(pms.LifeTest.type1([], 5, 1), priors.InverseGamma(0.001, 1))
+    pms.plot_posterior(exact, ax=ax).figure.draw_without_rendering()
+    assert exact.interval("mean_life").upper == np.inf > ax.get_xlim()[1]
+
+
 def test_an_improper_prior_is_left_out():
     ax = pms.plot_posterior(pms.posterior(TUBES, priors.Jeffreys()))
     assert ax.get_legend_handles_labels()[1] == ["Likelihood", "Exact posterior", "90% interval"]
