@@ -106,7 +106,8 @@ def ladder(
         values = np.fmax(values, -np.inf).reshape(2, -1, *values.shape[1:])
         probes.append(values[:, 1:] if probes else values)
         sizes = np.concatenate(probes, axis=1)
-        matters = sizes > sizes.max(axis=(0, 1)) - _NEGLIGIBLE
+        # The greatest always matters, even where it is so large that the margin rounds away.
+        matters = (sizes >= sizes.max(axis=(0, 1)) - _NEGLIGIBLE) & (sizes > -np.inf)
         inside = (points > lowest) & (points < highest)
         if not (matters[:, -1] & inside.reshape(2, -1, *inside.shape[1:])[:, -1]).any():
             break
@@ -141,11 +142,6 @@ def peak_edges(
     # A wide peak may still end in a cliff, which on a log scale is about 1 wide.
     width = np.minimum(width, 1.0)
     return ladder(log_f, centre, width, lowest, highest), centre, width
-
-
-def log_peak_integral(log_f: Function, start: Array, width: Array) -> Array:
-    """Return the log of the integral of exp(log_f) over the whole line."""
-    return log_integrate(log_f, peak_edges(log_f, start, width)[0])[0]
 
 
 def log_tail_integral(log_f: Function, start: Array, step: Array) -> Array:

@@ -27,13 +27,14 @@ _SEARCH = np.sinh(np.linspace(-12, 12, 161))
 def _rival_edges(log_f: Function, centre: Array, width: Array) -> list[np.ndarray]:
     """Return edges around the highest peak besides the one at `centre`, if there is one."""
     points = centre + width * lead(_SEARCH, np.ndim(centre))
-    values = log_f(points)
-    peaks = (values[1:-1] > values[:-2]) & (values[1:-1] > values[2:])
-    peaks &= lead(np.abs(_SEARCH[1:-1]) > 5, np.ndim(centre))
+    values = np.fmax(log_f(points), -np.inf)
+    wall = np.full_like(values[:1], -np.inf)
+    left, right = np.concatenate([wall, values[:-1]]), np.concatenate([values[1:], wall])
+    peaks = (values > left) & (values >= right) & lead(np.abs(_SEARCH) > 5, np.ndim(centre))
     if not peaks.any():
         return []
-    best = np.where(peaks, values[1:-1], -np.inf).argmax(axis=0)
-    start = np.where(peaks.any(axis=0), take(points[1:], best), centre)
+    best = np.where(peaks, values, -np.inf).argmax(axis=0)
+    start = np.where(peaks.any(axis=0), take(points, best), centre)
     return [peak_edges(log_f, start, width)[0]]
 
 

@@ -8,6 +8,7 @@ from scipy import special
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.numerics.quadrature import (
     integrate,
+    ladder,
     log_integrate,
     log_tail_integral,
     peak_edges,
@@ -62,3 +63,11 @@ def test_nothing_integrates_to_zero_and_a_divergent_integral_warns():
     assert log_integrate(lambda x: x - np.inf, edges)[0] == -np.inf
     with pytest.warns(UserWarning, match="did not settle"):
         log_integrate(lambda x: -2 * np.log(x), edges)
+
+
+@quiet
+def test_a_ladder_climbs_a_slope_too_high_for_its_margin():
+    def log_f(x):
+        return -1e30 * (x - 150) ** 2 - 1e30
+
+    assert ladder(log_f, np.float64(0), 1.0)[-1] > 150

@@ -122,3 +122,9 @@ def test_a_steep_linex_loss_finds_its_second_peak(a):
     terms = k * np.log(-a) - special.gammaln(k + 1) - 1000 * np.log1p(k / 100)
     expected = special.logsumexp(terms) / -a
     assert exact.estimate(pms.Reliability(1), Linex(a)) == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("a", [-1e20, -1e150])
+def test_an_overwhelming_linex_loss_gives_the_top_of_the_range(a):
+    exact = pms.posterior(pms.LifeTest.from_totals(10**6, 3000), priors.Jeffreys())
+    assert exact.estimate(pms.Reliability(1), Linex(a)) == pytest.approx(1, rel=1e-9)
