@@ -29,9 +29,11 @@ class Prior(Spec):
         raise NotImplementedError
 
     @property
+    @quiet
     def part_names(self) -> tuple[str, ...]:
         """A label for each of the parts."""
-        return ("prior",)
+        count = len(Grid(self).bind(self).parts(EXPONENTIAL.unit))
+        return ("prior",) if count == 1 else tuple(f"part {i + 1}" for i in range(count))
 
     @property
     def guesses(self) -> list[Guess]:

@@ -101,6 +101,7 @@ class Matched(_Centred):
     guess: Guess
     strength: Number
     match: str
+    part_names = ("prior",)
 
     def __post_init__(self) -> None:
         of = as_theta_guess(self.guess).quantity
@@ -131,6 +132,7 @@ class FromBound(_Centred):
     guess: Guess
     bound: Number
     prob: Number
+    part_names = ("prior",)
 
     def __post_init__(self) -> None:
         self._set(bound=in_range("bound", self.bound, as_theta_guess(self.guess).quantity))
