@@ -2,13 +2,15 @@
 
 import os
 
+# The tests run a process on each core, and need no screen. NumPy reads this as it loads.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
 import pm_shrinkage as pms
-
-os.environ.setdefault("MPLBACKEND", "Agg")
 
 settings.register_profile(
     "seeded",

@@ -1,61 +1,85 @@
 """Censored life tests with a prior guess."""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pm_shrinkage import families, losses, plans
+from pm_shrinkage import estimators, families, losses, plans, priors
 from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage._labels import axis
+from pm_shrinkage.data.datasets import load_dataset
 from pm_shrinkage.data.life_test import LifeTest
+from pm_shrinkage.data.reading import read
+from pm_shrinkage.data.simulation import simulate
+from pm_shrinkage.decisions import required_time, safe_range, tune
+from pm_shrinkage.estimators.apply import compare, estimate
+from pm_shrinkage.estimators.bounds import confidence_bounds
+from pm_shrinkage.posteriors import Posterior, posterior
 from pm_shrinkage.quantities import Guess, Hazard, Quantile, Reliability
+from pm_shrinkage.risks import bayes_risk, coverage, efficiency, risk
 
+if TYPE_CHECKING:
+    from pm_shrinkage.analysis import Analysis, analyze
+    from pm_shrinkage.models import CensoredLife, build_model, check, replicate, sample, to_pymc
+    from pm_shrinkage.plots import plot_estimates, plot_posterior, plot_reliability, plot_risk
+
+__all__ = [
+    "Analysis",
+    "CensoredLife",
+    "Guess",
+    "Hazard",
+    "LifeTest",
+    "Posterior",
+    "Quantile",
+    "Reliability",
+    "UndefinedError",
+    "analyze",
+    "axis",
+    "bayes_risk",
+    "build_model",
+    "check",
+    "compare",
+    "confidence_bounds",
+    "coverage",
+    "efficiency",
+    "estimate",
+    "estimators",
+    "families",
+    "load_dataset",
+    "losses",
+    "plans",
+    "plot_estimates",
+    "plot_posterior",
+    "plot_reliability",
+    "plot_risk",
+    "posterior",
+    "priors",
+    "read",
+    "replicate",
+    "required_time",
+    "risk",
+    "safe_range",
+    "sample",
+    "simulate",
+    "to_pymc",
+    "tune",
+]
+
+# These load on first use, so that exact work imports neither PyMC nor Matplotlib.
 _DEFERRED = {
-    "read": "data.reading",
-    "load_dataset": "data.datasets",
-    "simulate": "data.simulation",
-    "posterior": "posteriors",
-    "Posterior": "posteriors",
-    "estimate": "estimators.apply",
-    "compare": "estimators.apply",
-    "confidence_bounds": "estimators.bounds",
-    "risk": "risks",
-    "bayes_risk": "risks",
-    "efficiency": "risks",
-    "coverage": "risks",
-    "safe_range": "decisions",
-    "tune": "decisions",
-    "required_time": "decisions",
-    "analyze": "analysis",
-    "CensoredLife": "models",
-    "build_model": "models",
-    "check": "models",
-    "sample": "models",
-    "to_pymc": "models",
-    "replicate": "models",
-    "plot_risk": "plots",
-    "plot_posterior": "plots",
-    "plot_reliability": "plots",
-    "plot_estimates": "plots",
+    "analysis": ("Analysis", "analyze"),
+    "models": ("CensoredLife", "build_model", "check", "replicate", "sample", "to_pymc"),
+    "plots": ("plot_estimates", "plot_posterior", "plot_reliability", "plot_risk"),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("priors", "estimators"):
-        return importlib.import_module(f"{__name__}.{name}")
-    if name not in _DEFERRED:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_DEFERRED[name]}"), name)
+    for module, names in _DEFERRED.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("pm-shrinkage")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
-__all__ = [
-    "Guess",
-    "Hazard",
-    "LifeTest",
-    "Quantile",
-    "Reliability",
-    "UndefinedError",
-    "axis",
-    "families",
-    "losses",
-    "plans",
-]
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -80,7 +80,7 @@ def _lazy(study: Study, chunks: Chunks) -> Any:
     try:
         import dask.array
     except ImportError as error:
-        raise ImportError("chunks= needs Dask: pip install 'pm-shrinkage[dask]'.") from error
+        raise ImportError("chunks= needs Dask: pip install 'dask[array]'.") from error
     arguments: list[Any] = []
     for i, (size, step) in enumerate(
         zip(study.grid.shape, _chunk_sizes(study, chunks), strict=True)
