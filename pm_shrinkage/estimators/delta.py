@@ -39,6 +39,9 @@ def _slope(quantity: Quantity, life: Lifetime, lower: Lifetime, upper: Lifetime)
 
 
 def _along_theta(quantity: Quantity, life: Lifetime) -> Array:
+    """Differentiate in log theta, for a life whose location does not add to the quantity."""
+    if power := quantity.power(life):
+        return power.s * quantity.value(life)
     return _slope(quantity, life, *(life.at(life.log_theta + step) for step in _STEPS))
 
 

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -22,6 +23,7 @@ from pm_shrinkage.numerics import Array, pad
 from pm_shrinkage.numerics.laws import Sums
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.table import Table
+from pm_shrinkage.plans import TypeII
 from pm_shrinkage.quantities import LOCATION, RATE, Hazard, Quantity, Reliability
 
 # The bias and the root mean squared error.
@@ -30,6 +32,8 @@ Errors = tuple[Array, Array]
 # The logs of the cumulative hazards that a table of a reliability's errors covers: from where
 # little but rounding is left of 1 - R to where R squared would underflow.
 _LOG_HAZARDS = np.array([-27, -23, -19, -15, -11, -7, -3, -1, 1, 3, 4.5, 5.7])
+# A double integral is costly, and slow to settle amid rounding.
+_FEWER_LOG_HAZARDS = np.array([-19, -11, -5, -1.5, 2, 5.7])
 _TABULATED_FROM = 65
 
 
@@ -53,22 +57,17 @@ def _exact(
 ) -> tuple[Array, Array, Array]:
     """Return the errors by the cheapest route that is open, and where they are infinite."""
     scalable = base._equivariant and not law.discrete
-    if scalable and law.design.shifted and isinstance(quantity, Hazard):
-        # The estimate is that of the rate once a unit has failed, and 0 before.
-        assert law.design.plan
-        bias, spread, infinite = _exact(law, base, RATE, life)
-        wait, truth = law.design.plan.n * np.exp(life.log_z(quantity.t)), quantity.value(life)
-        early, late = np.exp(-wait), -np.expm1(-wait)
-        spread = np.hypot(np.sqrt(late) * spread, np.sqrt(early) * truth)
-        return late * bias - early * truth, spread, infinite
-    if scalable and (power := quantity.power(law.design.family.unit)):
+    power = quantity.power(law.design.family.unit)
+    if scalable and power and isinstance(quantity, Hazard):
+        return _of_hazard(law, base, quantity, life)
+    if scalable and power:
         bias, spread = _remembered(_at_unit, law, base, quantity)
         unit = np.exp((1 if quantity == LOCATION else power.s) * life.log_theta)
         return bias * unit, spread * unit, np.isinf(spread)
     if scalable and isinstance(quantity, Reliability):
         log_hazard = np.log(-life.log_survival(quantity.t))
         if np.size(log_hazard) >= _TABULATED_FROM:
-            return *_remembered(_tabulated, law, base)(log_hazard), False
+            return *_looked_up(law, base, log_hazard), False
     # The errors are 0 or unused where theta is not a number, so any number will do there.
     known = np.isfinite(life.log_theta)
     safe = Lifetime(
@@ -76,6 +75,20 @@ def _exact(
     )
     bias, spread = (np.where(known, one, 0.0) for one in _integrated(law, base, quantity, safe))
     return bias, spread, np.isinf(spread)
+
+
+def _of_hazard(
+    law: SamplingLaw, base: Estimator, hazard: Hazard, life: Lifetime
+) -> tuple[Array, Array, Array]:
+    """Return the errors of a hazard that is a multiple of the rate."""
+    bias, spread = _remembered(_at_unit, law, base, RATE)
+    truth, wait = hazard.value(life), np.inf
+    if law.design.shifted:
+        # The estimate is 0 if the first failure comes later.
+        assert law.design.plan
+        wait = law.design.plan.n * np.exp(life.log_z(hazard.t))
+    zero, rest = np.exp(-wait), -np.expm1(-wait)
+    return truth * (rest * bias - zero), truth * np.sqrt(rest * spread**2 + zero), np.isinf(spread)
 
 
 def _integrated(law: SamplingLaw, base: Estimator, quantity: Quantity, life: Lifetime) -> Errors:
@@ -94,25 +107,44 @@ def _at_unit(law: SamplingLaw, base: Estimator, quantity: Quantity) -> Errors:
     return _integrated(law, base, quantity, law.design.family.unit)
 
 
+def _looked_up(law: SamplingLaw, base: Estimator, log_hazard: Array) -> Errors:
+    """Return a reliability's errors, which depend on the truth only through log(-log R)."""
+    design = law.design
+    if not design.shifted:
+        return _remembered(_tabulated, law, base)(log_hazard)
+    # These tables take a second to build, so each n and r has its own, which any grid can reuse.
+    assert design.plan
+    n, r, log_hazard = np.broadcast_arrays(design.plan.n, design.plan.r, log_hazard)
+    bias, spread = np.empty((2, *log_hazard.shape))
+    for units, failures in set(np.broadcast(design.plan.n, design.plan.r)):
+        one = replace(law, design=replace(design, plan=TypeII(units, failures)))
+        cells = (n == units) & (r == failures)
+        bias[cells], spread[cells] = _remembered(_tabulated, one, base)(log_hazard[cells])
+    return bias, spread
+
+
 def _precision(log_hazard: Array) -> Array:
     """Return the share of a table's tolerance that rounding in 1 - R lets an error meet."""
     return special.expit(log_hazard + 11)
 
 
 def _tabulated(law: SamplingLaw, base: Estimator) -> Callable[[Array], Errors]:
-    """Tabulate a reliability's errors, which depend on the truth only through log(-log R)."""
-    unit = law.design.family.unit
-    # A double integral is slow to settle amid rounding, and less precise.
-    edges, tolerance = (_LOG_HAZARDS[2:], 1e-7) if law.size > 1 else (_LOG_HAZARDS, 1e-10)
+    unit, double = law.design.family.unit, law.design.shifted
+    edges, tolerance = (_FEWER_LOG_HAZARDS, 1e-7) if double else (_LOG_HAZARDS, 1e-10)
     edges = pad(edges, np.ndim(base.estimate(law.typical(unit), Reliability(1.0))))
-    found: dict[bytes, Errors] = {}
+    found: dict[bytes, Array] = {}
+
+    def errors(log_hazard: Array) -> Errors:
+        times = Reliability(1.0)
+        times._set(t=unit.time_at(-np.exp(log_hazard)))
+        return _integrated(law, base, times, unit)
 
     def table(entry: Callable[[Array, Array], Array]) -> Callable[[Array], Array]:
         def weighted(log_hazard: Array) -> Array:
             if (key := log_hazard.tobytes()) not in found:
-                times = Reliability(1.0)
-                times._set(t=unit.time_at(-np.exp(log_hazard)))
-                found[key] = _integrated(law, base, times, unit)
+                # Every cell of a batch of double integrals costs as much as its hardest.
+                batches = np.array_split(log_hazard, len(log_hazard) // 5 if double else 1)
+                found[key] = np.concatenate([errors(batch) for batch in batches], axis=1)
             return entry(*found[key]) * _precision(log_hazard)
 
         values = Table(weighted, edges, tolerance)

@@ -243,13 +243,18 @@ class Observed(Sample):
         timed = self._rows.timed
         return np.sort(np.repeat(timed.lower, timed.counts.astype(int)))
 
-    @cached_property
-    def _sampling(self) -> Design:  # type: ignore[override]
+    @property
+    def _sampling(self) -> Design:
+        return self._once(Design, self._assume_plan)
+
+    def _assume_plan(self) -> Design:
         test, rows = self._test, self._rows
         if test.plan or not test.failures or rows.intervals.units:
             return self._design
         assumed = Design(TypeII(test.n, test.failures), self.family)
-        if assumed.order is None and not (assumed.shifted and test.lower.min() >= rows.first):
+        # With a location, the law needs a second failure, and every unit on test at the first.
+        shifted = assumed.shifted and test.failures > 1 and test.lower.min() >= rows.first
+        if assumed.order is None and not shifted:
             return self._design
         if with_evident_plan(test).plan != assumed.plan:
             _checks.warn(f"The data state no plan, so their sampling law assumes {assumed.plan!r}.")
@@ -288,8 +293,8 @@ class Pair(Sample):
     def first_failure(self) -> Array:
         return np.minimum(*(stage.first_failure for stage in self._pair))
 
-    @cached_property
-    def _sampling(self) -> Design:  # type: ignore[override]
+    @property
+    def _sampling(self) -> Design:
         first, second = (stage._sampling.plan for stage in self._pair)
         return Design(TwoStage(first, second) if first and second else None, self.family)
 

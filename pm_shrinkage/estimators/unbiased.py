@@ -43,7 +43,7 @@ class UMVUE(Estimator):
             return _shifted(sample, quantity)
         life, power = sample.family.unit, quantity.power(sample.family.unit)
         if design.order is None and design.exposure is None:
-            raise _refusal(f"for {sample.family!r} under {design.plan or 'these data'}")
+            raise _refusal(f"for {sample.family!r} under {design.plan or 'these data'!s:.80}")
         if design.exposure is not None:
             return _counted(sample, quantity, design.exposure)
         log_total = sample._some_time(sample._likelihood.log_exposure)

@@ -131,5 +131,9 @@ def sample(test: LifeTest, prior: Prior, family: Family = EXPONENTIAL, **kwargs:
     >>> idata.posterior["mean_life"].shape
     (2, 1000)
     """
-    with build_model(test, prior, family, pointwise=False):
-        return pm.sample(**kwargs)
+    model = build_model(test, prior, family, pointwise=False)
+    kept = kwargs.get("var_names")
+    if kept is not None and not any(variable.name in kept for variable in model.free_RVs):
+        # PyMC's convergence checks read only free variables, and raise if none was kept.
+        kwargs.setdefault("compute_convergence_checks", False)
+    return pm.sample(model=model, **kwargs)

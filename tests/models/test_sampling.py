@@ -39,6 +39,12 @@ def test_sampling_agrees_with_the_exact_posterior(name):
     assert table["ok"].all(), table
 
 
+def test_options_go_to_pymc_even_if_they_keep_only_a_derived_variable():
+    options = {"chains": 2, "cores": 1, "progressbar": False, "var_names": ["rate"]}
+    idata = pms.sample(*CASES["no mean"], draws=100, tune=20, **options)
+    assert {name: draws.shape for name, draws in idata.posterior.items()} == {"rate": (2, 100)}
+
+
 def test_a_spike_and_two_slabs_of_different_widths_get_their_posterior_weights():
     slab = priors.mean_matched(Guess(8), 1000)
     prior = priors.robust(priors.spike_and_slab(Guess(2), slab, 0.5))
