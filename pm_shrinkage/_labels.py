@@ -168,7 +168,7 @@ class Grid:
         """
         spans = dict(zip(self.dims, within or self.whole, strict=True))
         cuts = {}
-        for dim in sorted(self.dims[::-1], key=lambda dim: dim not in first):
+        for dim in sorted(self.dims, key=lambda dim: dim in first)[::-1]:
             start, stop = spans[dim].start, spans[dim].stop
             step = 1 if dim in single else max(1, min(stop - start, cells))
             cells //= step

@@ -94,8 +94,9 @@ class Rows(NamedTuple):
         timed, survived = held & (test.lower == test.upper), held & np.isinf(test.upper)
         between = held & ~timed & ~survived
         groups = [group(test.lower[timed], test.counts[timed])]
-        for rows, bounds in ((survived, test.lower), (between, test.lower + 1j * test.upper)):
-            bounds, counts = bounds[rows], test.counts[rows]
+        spans = test.lower[between] + 1j * test.upper[between]
+        for rows, bounds in ((survived, test.lower[survived]), (between, spans)):
+            counts = test.counts[rows]
             if len(bounds) > 8:
                 bounds, index = np.unique(bounds, return_inverse=True)
                 counts = np.bincount(index, counts)

@@ -89,7 +89,7 @@ class Contest:
         return risk(both, self._plan, self.quantity, truth, *self._settings, progressbar=False)
 
     def at(self, estimator: Estimator, grid: Grid, offset: Array) -> dict[str, Any]:
-        """Return the risks and the efficiency at offsets that have one axis in front of the grid."""
+        """Return the risks and the efficiency at offsets, which have an axis before the grid's."""
         moved = self._moved.value(self.life(grid, offset))
         dims = ("offset", *grid.dims)
         truth = xr.DataArray(np.broadcast_to(moved, (len(offset), *grid.shape)), dims=dims)

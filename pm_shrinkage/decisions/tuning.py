@@ -168,9 +168,9 @@ def tune(
         constants = np.unique([np.linspace(*nearby[:2], 5), np.linspace(*nearby[1:], 5)])
     if not meets[best]:
         raise UndefinedError(
-            f"no constant from {low:g} to {high:g} keeps the efficiency at {floor:g} or more within "
-            f"a factor of {factor:g}: the best, {chosen:.4g}, keeps {worst[best]:.4g}. Lower the "
-            "floor or the factor, or widen the bounds."
+            f"no constant from {low:g} to {high:g} keeps the efficiency at {floor:g} or more "
+            f"within a factor of {factor:g}: the best, {chosen:.4g}, keeps {worst[best]:.4g}. "
+            "Lower the floor or the factor, or widen the bounds."
         )
     name = guess.quantity.name
     truths = guess.quantity.value(contest.life(Grid(), offsets))

@@ -93,10 +93,15 @@ def _of_hazard(
 
 def _integrated(law: SamplingLaw, base: Estimator, quantity: Quantity, life: Lifetime) -> Errors:
     truth = quantity.value(life)
-    unit = 1.0 if isinstance(quantity, Reliability) else np.where(truth > 0, truth, 1.0)
+    unit: Array = np.where(truth > 0, truth, 1.0)
+    lost = 0.0
+    if isinstance(quantity, Reliability):
+        # Rounding a truth near 1 would shift every error the same way, so keep what it loses.
+        unit, lost = 1.0, (1 - truth + np.expm1(quantity.log_value(life))) * (truth > 0.5)
 
     def terms(sample: Sample, log_weight: Array) -> Sums:
-        error, root = (base.estimate(sample, quantity) - truth) / unit, np.exp(log_weight / 2)
+        error = (base.estimate(sample, quantity) - truth - lost) / unit
+        root = np.exp(log_weight / 2)
         return Sums([(error * root) ** 2, error * root**2, ~np.isnan(error) * root**2])
 
     square, bias, defined = law.expect(Task(terms, base, quantity, truth / unit), life).values
@@ -123,16 +128,15 @@ def _looked_up(law: SamplingLaw, base: Estimator, log_hazard: Array) -> Errors:
     return bias, spread
 
 
-def _precision(log_hazard: Array) -> Array:
-    """Return the share of a table's tolerance that rounding in 1 - R lets an error meet."""
-    return special.expit(log_hazard + 11)
-
-
 def _tabulated(law: SamplingLaw, base: Estimator) -> Callable[[Array], Errors]:
     unit, double = law.design.family.unit, law.design.shifted
     edges, tolerance = (_FEWER_LOG_HAZARDS, 1e-7) if double else (_LOG_HAZARDS, 1e-10)
     edges = pad(edges, np.ndim(base.estimate(law.typical(unit), Reliability(1.0))))
     found: dict[bytes, Array] = {}
+
+    def precision(log_hazard: Array) -> Array:
+        """Return the share of the tolerance that rounding in 1 - R lets an error meet."""
+        return special.expit(log_hazard + np.log(tolerance / 2e-15))
 
     def errors(log_hazard: Array) -> Errors:
         times = Reliability(1.0)
@@ -145,10 +149,10 @@ def _tabulated(law: SamplingLaw, base: Estimator) -> Callable[[Array], Errors]:
                 # Every cell of a batch of double integrals costs as much as its hardest.
                 batches = np.array_split(log_hazard, len(log_hazard) // 5 if double else 1)
                 found[key] = np.concatenate([errors(batch) for batch in batches], axis=1)
-            return entry(*found[key]) * _precision(log_hazard)
+            return entry(*found[key]) * precision(log_hazard)
 
         values = Table(weighted, edges, tolerance)
-        return lambda log_hazard: values(log_hazard) / _precision(log_hazard)
+        return lambda log_hazard: values(log_hazard) / precision(log_hazard)
 
     log_spread = table(lambda _, spread: np.log(spread))
     relative_bias = table(lambda bias, spread: bias / spread)

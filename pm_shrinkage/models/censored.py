@@ -20,7 +20,7 @@ from pm_shrinkage import _checks
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.models.compat import attach_flags
 from pm_shrinkage.models.laws import PyMCLaw, Tensor, double, is_one, kinds
-from pm_shrinkage.models.life import LifeRV, is_gamma_power, law_of, units_of
+from pm_shrinkage.models.life import LifeRV, in_double, is_gamma_power, law_of, units_of
 
 _SAME_DATA = CheckAndRaise(
     ValueError, "a CensoredLife has a likelihood only for the test that it was built with."
@@ -87,7 +87,7 @@ def CensoredLife(
     """
     _checks.instance("name", name, str, "a string")
     test = _checks.instance("observed", observed, LifeTest, "a LifeTest")
-    dist = _as_dist(dist, test)
+    dist = in_double(_as_dist(dist, test))
     model = pm.modelcontext(None)
     if test.totals:
         terms = _terms(dist, test.lower, test.upper, np.ones(1, dtype=int))
@@ -133,9 +133,8 @@ def _terms(dist: Tensor, lower: np.ndarray, upper: np.ndarray, counts: np.ndarra
         else:
             # Every row must be evaluated. Those of other kinds borrow bounds of this kind.
             lent = np.where(np.isin(np.arange(len(lower)), rows), np.arange(len(lower)), rows[0])
-            term = PyMCLaw(dist).term(kind, pt.constant(lower[lent]), pt.constant(upper[lent]))[
-                rows
-            ]
+            bounds = pt.constant(lower[lent]), pt.constant(upper[lent])
+            term = PyMCLaw(dist).term(kind, *bounds)[rows]
         terms.append(term)
     result = pt.concatenate(terms)[place[row_of_unit]]
     if not is_gamma_power(dist):

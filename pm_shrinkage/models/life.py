@@ -102,6 +102,17 @@ def is_gamma_power(dist: Tensor) -> bool:
     return isinstance(dist.owner.op, (pm.Exponential, pm.Weibull, pm.Gamma))
 
 
+def in_double(dist: Tensor) -> Tensor:
+    """Redo in double precision what PyMC 5 does in single: inverting a literal rate such as 3."""
+    if not is_gamma_power(dist):
+        return dist
+    *shape, scale = dist.owner.op.dist_params(dist.owner)
+    rate = _rate_behind(_squeezed(scale) if all(scale.broadcastable) and scale.ndim else scale)
+    if rate is None or scale.dtype == "float64":
+        return dist
+    return _rebuilt(dist, [*shape, pt.reciprocal(rate)], dist.owner.op.size_param(dist.owner))
+
+
 def units_of(dist: Tensor, counts: np.ndarray) -> Tensor:
     """Return an independent life for each unit, where each row has a count of them."""
     rows = np.repeat(np.arange(len(counts)), counts)
@@ -143,8 +154,12 @@ def _rebuilt(dist: Tensor, parameters: list[Tensor], size: tuple[int] | None) ->
     return draw_with_rng(op, *parameters, size=size, rng=normalize_rng_param(None))[1]
 
 
+def _rate_behind(scale: Tensor) -> Tensor | None:
+    """Return the rate that PyMC inverted to get a scale, if it did."""
+    op = getattr(scale.owner.op, "scalar_op", None) if scale.owner else None
+    return double(scale.owner.inputs[0]) if isinstance(op, ps.Reciprocal) else None
+
+
 def _log(scale: Tensor) -> Tensor:
-    """Return log scale. PyMC inverts a literal rate in single precision, so go back to it."""
-    if scale.owner and isinstance(getattr(scale.owner.op, "scalar_op", None), ps.Reciprocal):
-        return -pt.log(double(scale.owner.inputs[0]))
-    return pt.log(double(scale))
+    rate = _rate_behind(scale)
+    return pt.log(double(scale)) if rate is None else -pt.log(rate)

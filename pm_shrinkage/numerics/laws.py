@@ -291,7 +291,8 @@ class Poisson(Law):
         # A smooth bell summed at a sixth of its width is exact, by Poisson's summation formula.
         stride = np.maximum(np.floor(np.sqrt(first) / 6), 1) if hints.smooth else 1.0
         length = np.ceil((last - first) / stride) + 1
-        step, totals = max(1, 2**17 // (length.size * hints.load)), 0.0
+        step = max(1, 2**17 // (length.size * hints.load))
+        totals: Array = 0.0
         for start in range(0, int(length.max()), step):
             offsets = lead(np.arange(start, min(start + step, length.max())), np.ndim(first))
             counts = first + stride * np.minimum(offsets, length - 1)

@@ -65,7 +65,7 @@ def refine(
     kept = _measured(measure, lower, upper, max(cells, lower[0].size))
     excess, _ = judge(kept)
     if not (excess > 1).any():
-        return *np.broadcast_arrays(lower, upper, excess)[:2], kept
+        return np.broadcast_to(lower, excess.shape), np.broadcast_to(upper, excess.shape), kept
     lower, upper = (np.array(np.broadcast_to(end, excess.shape)) for end in (lower, upper))
     settled = np.zeros(excess.shape, dtype=bool)
     cell = np.indices(excess.shape[1:], sparse=True)

@@ -133,7 +133,8 @@ def log_between(w: float, log_upper: Array, width: Array) -> Array:
     p_lower, q_lower = log_tails(w, log_lower)
     p_upper, q_upper = log_tails(w, log_upper)
     right = q_lower < -0.693
-    outer, inner = np.where(right, q_lower, p_upper), np.where(right, q_upper, p_lower)
+    outer: Array = np.where(right, q_lower, p_upper)
+    inner: Array = np.where(right, q_upper, p_lower)
     value = np.where(outer == -np.inf, outer, outer + log1mexp(inner - outer))
     # The difference of tails cancels over a short interval, where a small Gauss rule is exact.
     short = width * (1 + w + np.exp(log_upper)) < 0.02

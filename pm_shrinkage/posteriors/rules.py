@@ -54,7 +54,7 @@ def _linex(posterior: Distribution, quantity: Quantity, a: Array) -> tuple[Array
         return gamma.alpha * np.log1p(a * np.exp(power.log_c - gamma.log_beta)) / a, exists
     # The mean of exp(-a Q) - 1 keeps its digits when a Q is small.
     change = posterior.log_mean(lambda life: log_abs_expm1(-a * quantity.value(life)), quantity)
-    log_mean = np.where(a < 0, np.logaddexp(0, change), log1mexp(change))
+    log_mean: Array = np.where(a < 0, np.logaddexp(0, change), log1mexp(change))
     if np.any(large := (a > 0) & (change > -0.1)):
         direct = posterior.log_mean(lambda life: -a * quantity.value(life), quantity)
         log_mean = np.where(large, direct, log_mean)

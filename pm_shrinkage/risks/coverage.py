@@ -121,8 +121,8 @@ def coverage(
         for side in {"lower": [0], "upper": [1]}.get(kind, [0, 1])
     ]
     first = misses[0]
-    covered = (1 - sum(miss["risk"] for miss in misses)).clip(0, 1)
-    error = sum(miss["error"] for miss in misses)
+    both: Array = sum(misses[1:], first)
+    covered, error = (1 - both["risk"]).clip(0, 1), both["error"]
     if first["method"] == "simulation":
         error = np.sqrt(covered * (1 - covered) / (draws * (1 - first["undefined"])))
     result = covered.assign_coords(error=error.variable, undefined=first["undefined"].variable)

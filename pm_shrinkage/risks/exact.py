@@ -80,6 +80,7 @@ def divided_cells(question: Question, estimator: Pretest, law: Pivotal) -> Cells
     ends = [end - life.log_theta for end in estimator._breaks(law.design, quantity, None)]
     if not ends:
         return None
+    lower, upper = ends
     risk = bias = error = 0.0
     for side, branch in enumerate(estimator._branches):
 
@@ -95,7 +96,7 @@ def divided_cells(question: Question, estimator: Pretest, law: Pivotal) -> Cells
             part = terms(0.0, np.log(np.maximum((inside, below + above)[side], 0)))
             part = Sums(part.values, 1e-14 * part.values[0])
         else:
-            parts = pivot.divide(terms, *ends, 1e-15 * np.abs(truth))
+            parts = pivot.divide(terms, lower, upper, 1e-15 * np.abs(truth))
             if parts is None:
                 return None
             part = parts[side]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 
 from pm_shrinkage import _checks
-from pm_shrinkage.risks.study import PAIRED, Advance, Study
+from pm_shrinkage.risks.study import PAIRED, Advance, Result, Study
 
 Chunks: TypeAlias = int | str | Mapping[str, int] | None
 _QUIET_SECONDS = 2.0
@@ -58,10 +58,10 @@ def _chunk_sizes(study: Study, chunks: Chunks) -> list[int]:
     grid = study.grid
     if isinstance(chunks, str):
         _checks.choice("chunks", chunks, ["auto"])
-        # Enough chunks to share out, yet each far larger than a task's overhead and small in memory.
+        # Enough chunks to share out, each far larger than a task's overhead yet small in memory.
         cells = int(np.clip(grid.size // 256, 2**12, 2**22 // study.layers))
         return [cut.stop for cut in next(grid.blocks(cells))]
-    given = chunks if isinstance(chunks, Mapping) else dict.fromkeys(grid.dims, chunks)
+    given: Mapping = chunks if isinstance(chunks, Mapping) else dict.fromkeys(grid.dims, chunks)
     if unknown := [dim for dim in given if dim not in grid.dims]:
         raise ValueError(f"chunks must name dimensions among {grid.dims}, got {unknown[0]!r}.")
     return [
@@ -76,26 +76,45 @@ def _chunk(study: Study, *positions: np.ndarray) -> np.ndarray:
     return study.compute(tuple(slice(int(along[0]), int(along[-1]) + 1) for along in positions))
 
 
-def _lazy(study: Study, chunks: Chunks) -> Any:
+def _variable(study: Study, name: str, layers: np.ndarray) -> np.ndarray:
+    return study.unstack(layers)[name]
+
+
+def _lazy(study: Study, chunks: Chunks) -> Result:
     try:
         import dask.array
     except ImportError as error:
         raise ImportError("chunks= needs Dask: pip install 'dask[array]'.") from error
-    arguments: list[Any] = []
-    for i, (size, step) in enumerate(
-        zip(study.grid.shape, _chunk_sizes(study, chunks), strict=True)
-    ):
-        arguments += [dask.array.arange(size, chunks=step), (i,)]
-    # The graph stays symbolic this way, however many chunks there are.
-    return dask.array.blockwise(
-        partial(_chunk, study),
-        tuple(range(-1, len(study.grid.dims))),
-        *arguments,
-        new_axes={-1: study.layers},
-        align_arrays=False,
-        meta=np.empty((0,) * (1 + len(study.grid.dims))),
-        name=f"risk-{uuid4().hex}",
-    )
+
+    # Slicing would spell out a task for every chunk. This keeps the graph symbolic.
+    def blockwise(f: Callable, leading: dict[str, int], *arguments: Any) -> Any:
+        return dask.array.blockwise(
+            f,
+            (*leading, *axes),
+            *arguments,
+            new_axes=leading,
+            align_arrays=False,
+            concatenate=True,
+            meta=np.empty((0,) * (len(leading) + len(axes))),
+            name=f"risk-{uuid4().hex}",
+        )
+
+    axes, positions = [f"axis {i}" for i in range(len(study.grid.dims))], []
+    for axis, size, step in zip(axes, study.grid.shape, _chunk_sizes(study, chunks), strict=True):
+        positions += [dask.array.arange(size, chunks=step), (axis,)]
+    layers = blockwise(partial(_chunk, study), {"layer": study.layers}, *positions)
+    return {
+        name: blockwise(
+            partial(_variable, study, name),
+            dict.fromkeys(_leading(name), len(study.names)),
+            *(layers, ("layer", *axes)),
+        )
+        for name in (*study.variables, *PAIRED * study.paired)
+    }
+
+
+def _leading(name: str) -> tuple[str, ...]:
+    return ("estimator", "baseline") if name in PAIRED else ("estimator",)
 
 
 def run(study: Study, chunks: Chunks, progressbar: bool) -> xr.Dataset:
@@ -105,7 +124,7 @@ def run(study: Study, chunks: Chunks, progressbar: bool) -> xr.Dataset:
     if clashes := [name for name in (*grid.dims, *grid.coords) if name in taken]:
         raise ValueError(f"an axis cannot be named {clashes[0]!r}, which the result uses itself.")
     if chunks is not None:
-        layers = _lazy(study, chunks)
+        result = _lazy(study, chunks)
     elif (size := 8 * study.layers * grid.size) > _memory() / 2:
         raise ValueError(
             f"a grid of {grid.size:,} cells needs {size / 2**30:,.0f} GiB, more than half of the "
@@ -113,10 +132,7 @@ def run(study: Study, chunks: Chunks, progressbar: bool) -> xr.Dataset:
         )
     else:
         with _progress(progressbar) as advance:
-            layers = study.compute(grid.whole, advance)
-    variables = {
-        name: (("estimator", *["baseline"] * (name in PAIRED), *grid.dims), values)
-        for name, values in study.unstack(layers).items()
-    }
+            result = study.unstack(study.compute(grid.whole, advance))
+    variables = {name: ((*_leading(name), *grid.dims), values) for name, values in result.items()}
     coords = {"estimator": study.names, "method": ("estimator", study.methods), **grid.coords}
     return xr.Dataset(variables, {**coords, **({"baseline": study.names} if study.paired else {})})

@@ -154,7 +154,8 @@ class Simulation:
     def dominated(self, i: int) -> bool:
         """Say whether one draw of many gives most of a risk that is not known to be infinite."""
         heavy = (self._largest[i] > self._losses[i, i] / 2) & (self._infinities[i][0] == 0)
-        return not self._question.loss.bounded and np.any(heavy & (self._defined[i, i] >= 1000))
+        heavy &= self._defined[i, i] >= 1000
+        return not self._question.loss.bounded and bool(heavy.any())
 
     def ratio(self, i: int, baseline: int) -> Cells:
         """Return an efficiency on the draws where both have a value, and its standard error."""

@@ -14,14 +14,14 @@ from pm_shrinkage._labels import Block, Grid, block_shape, inside
 from pm_shrinkage.estimators.base import Estimator, lapses, pieces
 from pm_shrinkage.estimators.pretest import TwoStagePooling
 from pm_shrinkage.estimators.sampling import SamplingLaw
-from pm_shrinkage.numerics import quiet
+from pm_shrinkage.numerics import Array, quiet
 from pm_shrinkage.risks.blocks import Layout
 from pm_shrinkage.risks.divergence import Probes
 from pm_shrinkage.risks.exact import Alongside
 from pm_shrinkage.risks.question import Question, ratio
 
 Advance = Callable[[float], None]
-Result = dict[str, np.ndarray]
+Result = dict[str, Array]
 PAIRED = ("efficiency", "efficiency_error")
 
 
@@ -79,7 +79,7 @@ class Study:
         return sample._why(missing) if np.any(sample.failures > 0) else None
 
     def refuse_undefined(self, undefined: np.ndarray) -> None:
-        """Raise if an estimator has no value for any sample, unless that is for want of failures."""
+        """Raise if an estimator never has a value, unless that is for want of failures."""
         for i in np.flatnonzero((undefined == 1).reshape(len(self.names), -1).all(axis=1)):
             if reason := self._try_out(self._estimators[i]):
                 raise UndefinedError(f"{self.names[i]!r} has no risk: {reason}")
@@ -91,7 +91,7 @@ class Study:
         return count * (len(self.variables) + len(PAIRED) * count * self.paired)
 
     def unstack(self, layers: np.ndarray) -> Result:
-        """Name the layers of a result, lazy or not: views along estimator, and perhaps baseline."""
+        """Name the layers of a result: views along estimator, and perhaps baseline."""
         count, shape = len(self.names), layers.shape[1:]
         named = {name: layers[i * count : (i + 1) * count] for i, name in enumerate(self.variables)}
         pairs = layers[count * len(named) :]
@@ -159,7 +159,8 @@ class Study:
         own = {name: result[name][list(pair)] for name in self.variables}
         keep_simulated = "simulation" in methods and (own["undefined"] > 0).any(axis=0)
         # Equal chances of no value come from one cause, so the samples are the same already.
-        if methods == {"exact"} and not np.allclose(*own["undefined"], rtol=1e-9, atol=0):
+        first, second = own["undefined"]
+        if methods == {"exact"} and not np.allclose(first, second, rtol=1e-9, atol=0):
             for side, (i, j) in enumerate([pair, pair[::-1]]):
                 joint = Alongside(self._estimators[i], self._estimators[j])
                 if result["undefined"][j].any() and (law := self._layout.law(joint)):

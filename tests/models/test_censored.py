@@ -85,6 +85,9 @@ def test_the_gamma_is_right_on_both_sides_of_its_mean(shape, ratio):
     [
         (lambda: pm.Exponential.dist(1), 800, INF, -800),
         (lambda: pm.Exponential.dist(3), 800, INF, -2400),
+        (lambda: pm.Exponential.dist(3, shape=1), 800, INF, -2400),
+        (lambda: pm.Gamma.dist([2], 3), 800, INF, np.log(2401) - 2400),
+        (lambda: pm.Weibull.dist(2, 3), 150, INF, -2500),
         (lambda: pm.Weibull.dist(2, 1), 30, INF, -900),
         (lambda: pm.Gamma.dist(2, 1), 50, INF, -46.068174367),
         (lambda: pm.Gamma.dist(1.5, 1), 900, INF, -896.477465287),
