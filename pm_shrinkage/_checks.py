@@ -62,7 +62,7 @@ def number(
     if bad.any():
         raise ValueError(f"{name} must be {rule}, got {show(values[bad][0])}.")
     kind = int if whole else float
-    return value.astype(kind) if labelled else kind(value)
+    return value.copy(deep=False, data=values.astype(kind)) if labelled else kind(value)
 
 
 def scalar(name: str, value: Any, *, whole: bool = False, **bounds: float) -> Any:

@@ -45,6 +45,11 @@ def show(value: object) -> str:
     return repr(value)
 
 
+def counted(number: int, noun: str) -> str:
+    """Return a number with its noun."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def axis(name: str, values: Sequence[float] | np.ndarray) -> xr.DataArray:
     """Label some numbers, so that they become a dimension of the result.
 
@@ -119,7 +124,8 @@ class Grid:
     def _add(self, leaf: xr.DataArray) -> None:
         clashes = [dim for dim, n in leaf.sizes.items() if self.sizes.setdefault(dim, n) != n]
         for name, labels in leaf.coords.variables.items():
-            if labels.ndim and not np.array_equal(self.coords.setdefault(name, labels), labels):
+            known = self.coords.setdefault(name, labels) if labels.ndim else labels
+            if known is not labels and not np.array_equal(known, labels):
                 clashes.append(name)
         if clashes:
             raise ValueError(

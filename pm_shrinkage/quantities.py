@@ -21,6 +21,11 @@ class Power(NamedTuple):
     log_c: Array
     s: Array
 
+    def log_at(self, log_theta: Array) -> Array:
+        """Return the log of the function, without a pass over a large batch to change nothing."""
+        log_power = log_theta if np.ndim(self.s) == 0 and self.s == 1 else self.s * log_theta
+        return log_power if np.ndim(self.log_c) == 0 and self.log_c == 0 else self.log_c + log_power
+
 
 class Quantity(Spec):
     """A number that follows from a life distribution, and is monotone in theta."""
@@ -46,8 +51,7 @@ class Quantity(Spec):
 
     def log_value(self, life: Lifetime) -> Array:
         """Return the log of the quantity."""
-        log_c, s = self._power(life)
-        log_value = log_c + s * life.log_theta
+        log_value = self._power(life).log_at(life.log_theta)
         if self.shifts and np.any(life.location):
             return np.logaddexp(log_value, np.log(life.location))
         return log_value
@@ -56,8 +60,7 @@ class Quantity(Spec):
         """Return the quantity."""
         if not self.shifts:
             return np.exp(self.log_value(life))
-        log_c, s = self._power(life)
-        value = np.exp(log_c + s * life.log_theta)
+        value = np.exp(self._power(life).log_at(life.log_theta))
         return value + life.location if np.any(life.location) else value
 
     def solve(self, log_value: Array, life: Lifetime) -> Array:

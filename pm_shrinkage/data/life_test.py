@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import show
+from pm_shrinkage._labels import counted, show
 from pm_shrinkage.families import Family
 from pm_shrinkage.plans import Plan, Progressive, Ranks, TypeI, TypeII, WithReplacement
 
@@ -265,10 +265,12 @@ class LifeTest:
         return *(column.tobytes() for column in rows), self.plan, self.totals
 
     def __repr__(self) -> str:
+        failures = counted(self.failures, "failure")
         if self.totals:
-            held = f"{self.failures} failures in a total time of {self.lower @ self.counts:.12g}"
+            held = f"{failures} in a total time of {self.lower @ self.counts:.12g}"
         else:
-            held = f"{self.n} units, {self.failures} failures, {self.n - self.failures} survivors"
+            survivors = counted(self.n - self.failures, "survivor")
+            held = f"{counted(self.n, 'unit')}, {failures}, {survivors}"
         return f"LifeTest({held}, plan={self.plan!r})"
 
 

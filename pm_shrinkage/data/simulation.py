@@ -7,6 +7,7 @@ numbers are drawn apart from the truth, so one set of them serves a whole grid.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,13 @@ def draw_hazards(plan: Plan, rng: np.random.Generator, draws: int) -> np.ndarray
 
 def hazards_from(plan: Plan, spacings: np.ndarray) -> np.ndarray:
     """Turn unit exponentials (failures, draws) into cumulative hazards (draws, timed failures)."""
-    hazards = np.cumsum(spacings / at_risk(plan)[:, None], axis=0)
+    hazards = spacings / at_risk(plan)[:, None]
+    if hazards.shape[1] < 256:
+        hazards = np.cumsum(hazards, axis=0)
+    else:
+        # The same sums, several times faster for long rows.
+        for earlier, later in pairwise(hazards):
+            later += earlier
     return (hazards[np.subtract(plan.ranks, 1)] if isinstance(plan, Ranks) else hazards).T
 
 

@@ -17,7 +17,7 @@ from pm_shrinkage.risks.question import Cells, Question, columns, continues
 
 #: How many numbers an estimator may hold at once.
 VALUES_AT_ONCE = 2**21
-_BATCH = 1024
+_BATCH = 2048
 
 
 def sample_load(question: Question, estimators: Sequence[Estimator]) -> int:
@@ -64,7 +64,7 @@ class Simulation:
         # Entry (i, j) sums over the draws on which both estimators have a value.
         paired = np.zeros((4, count, count, *shape))
         self._defined, self._losses, self._squares, self._products = paired
-        self._errors, self._continued, self._largest = np.zeros((3, count, *shape))
+        self._errors, self._continued = np.zeros((2, count, *shape))
         probes = Probes(question, len(shape))
         self._infinities = [probes.infinities(estimator) for estimator in estimators]
 
@@ -101,9 +101,8 @@ class Simulation:
                 errors[i].append(np.broadcast_to(error, shape))
                 losses[i].append(np.broadcast_to(question.loss.weighted(error, truth), shape))
                 if question.design.two_stage:
-                    self._continued[i] += np.broadcast_to(continues(estimator, sample), shape).sum(
-                        0
-                    )
+                    second = np.broadcast_to(continues(estimator, sample), shape)
+                    self._continued[i] += second.sum(axis=0)
         self._draws += count
         self._accumulate(list(map(_joined, errors)), list(map(_joined, losses)))
 
@@ -112,27 +111,21 @@ class Simulation:
         for i, error in enumerate(errors):
             if np.isnan(total := _total(error)).any():
                 defined[i] = ~np.isnan(error)
-                total, losses[i] = (
-                    _total(np.where(defined[i], error, 0)),
-                    np.where(defined[i], losses[i], 0),
-                )
+                total = _total(np.where(defined[i], error, 0))
+                losses[i] = np.where(defined[i], losses[i], 0)
             self._errors[i] += total
         for i, loss in enumerate(losses):
             count = len(loss) if defined[i] is None else defined[i].sum(axis=0)
             alone = count, _total(loss), _total(loss * loss)
-            self._largest[i] = np.maximum(self._largest[i], loss.max(axis=0))
             for j, other in enumerate(defined):
                 sums = alone
                 if other is not None and j != i:
-                    both, kept = (
-                        other if defined[i] is None else other & defined[i],
-                        np.where(other, loss, 0),
-                    )
+                    both = other if defined[i] is None else other & defined[i]
+                    kept = np.where(other, loss, 0)
                     sums = both.sum(axis=0), _total(kept), _total(kept * kept)
-                for table, value in zip(
-                    (self._defined, self._losses, self._squares), sums, strict=True
-                ):
-                    table[i, j] += value
+                self._defined[i, j] += sums[0]
+                self._losses[i, j] += sums[1]
+                self._squares[i, j] += sums[2]
                 if j > i:
                     self._products[i, j] += _total(loss * losses[j])
 
@@ -152,9 +145,9 @@ class Simulation:
         }
 
     def dominated(self, i: int) -> bool:
-        """Say whether one draw of many gives most of a risk that is not known to be infinite."""
-        heavy = (self._largest[i] > self._losses[i, i] / 2) & (self._infinities[i][0] == 0)
-        heavy &= self._defined[i, i] >= 1000
+        """Say whether a few draws of many give most of a risk that is not known to be infinite."""
+        heavy = np.sqrt(self._squares[i, i]) > self._losses[i, i] / 2
+        heavy &= (self._infinities[i][0] == 0) & (self._defined[i, i] >= 1000)
         return not self._question.loss.bounded and bool(heavy.any())
 
     def ratio(self, i: int, baseline: int) -> Cells:

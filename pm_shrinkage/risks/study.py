@@ -19,6 +19,7 @@ from pm_shrinkage.risks.blocks import Layout
 from pm_shrinkage.risks.divergence import Probes
 from pm_shrinkage.risks.exact import Alongside
 from pm_shrinkage.risks.question import Question, ratio
+from pm_shrinkage.risks.simulated import VALUES_AT_ONCE
 
 Advance = Callable[[float], None]
 Result = dict[str, Array]
@@ -102,6 +103,9 @@ class Study:
     @quiet
     def compute(self, block: Block, advance: Advance = lambda _: None) -> np.ndarray:
         """Return the layers of a block. `advance` hears of each share of the work as it ends."""
+        # glibc hands freed memory back once it exceeds twice the largest array freed so far.
+        # Freeing a large one first stops every temporary below from faulting its pages in anew.
+        np.empty(VALUES_AT_ONCE)
         layers = np.empty((self.layers, *block_shape(block)))
         result, count = self.unstack(layers), len(self.names)
         for i, law in enumerate(self._laws):
@@ -147,7 +151,7 @@ class Study:
                         result[name][(i, j, *place)] = values
         for name in sorted(dominated):
             _checks.warn(
-                f"One draw gives most of the simulated risk of {name!r} in some cells, so there "
+                f"A few draws give most of the simulated risk of {name!r} in some cells, so there "
                 "it may be far larger, or infinite, and its standard error means little."
             )
 

@@ -1,7 +1,7 @@
 """Time the exact posterior against surpyval's `fit_bayes`, with the answers checked to agree.
 
 Run it as ``python tests/benchmarks/posteriors.py``, with the ``benchmark`` extra installed. Each
-time is the least process CPU time of several runs, from raw arrays to a 90% interval of the mean
+time is the least of several runs, from raw arrays to a 90% interval of the mean
 life. It exits with an error if a target is missed.
 """
 
@@ -71,12 +71,12 @@ def weibull(n):
 
 
 def best_time(work, budget=2.0):
-    """Return the answer, and the least CPU time of at least three runs."""
+    """Return the answer, and the least time of at least three runs."""
     times = []
     while len(times) < 3 or sum(times) < budget:
-        start = time.process_time()
+        start = time.perf_counter()
         answer = work()
-        times.append(time.process_time() - start)
+        times.append(time.perf_counter() - start)
     return np.ravel(answer), min(times)
 
 

@@ -19,12 +19,12 @@ DIALECTS = {"commas": {}, "semicolons, decimal commas": {"sep": ";", "decimal": 
 
 
 def best_of_three(work):
-    """Return the least CPU time, and the result."""
+    """Return the least time, and the result."""
     seconds = []
     for _ in range(3):
-        start = time.process_time()
+        start = time.perf_counter()
         result = work()
-        seconds.append(time.process_time() - start)
+        seconds.append(time.perf_counter() - start)
     return min(seconds), result
 
 

@@ -17,17 +17,20 @@ TIMES, GUESSES = np.arange(1, 37) / 6, np.arange(1, 31) / 10
 
 
 def best(function, repeats):
-    """Return the least CPU time of some calls, and the result."""
+    """Return the least time of some calls, and the result."""
     times = []
     for _ in range(repeats):
-        start = time.process_time()
+        start = time.perf_counter()
         result = function()
-        times.append(time.process_time() - start)
+        times.append(time.perf_counter() - start)
     return min(times), result
 
 
-def report(work, ours, peer, target):
-    print(f"{work}: {ours:.3g} s against {peer:.3g} s, {peer / ours:.0f} times faster ({target})")
+def race(work, ours, peer, target, rounds):
+    """Print the median ratio of rounds that take turns, so that both meet the same load."""
+    times = np.array([(best(ours, 5)[0], best(peer, 1)[0]) for _ in range(rounds)])
+    (own, other), ratio = np.median(times, axis=0), np.median(times[:, 1] / times[:, 0])
+    print(f"{work}: {own:.3g} s against {other:.3g} s, {ratio:.1f} times faster (target {target})")
 
 
 def pretest_grid():
@@ -63,11 +66,10 @@ def pretest_loop(tolerance=1e-8):
 
 
 def exact():
-    ours, found = best(pretest_grid, 10)
     # Asked for 1e-8, the loop misses it in a cell, so a stricter run is the judge.
-    peer, expected = best(pretest_loop, 2)[0], pretest_loop(1e-12)
+    found, expected = pretest_grid(), pretest_loop(1e-12)
     np.testing.assert_allclose(found, expected, rtol=1e-8)
-    report(f"Pretest, {found.size:,} cells", ours, peer, "target 100")
+    race(f"Pretest, {found.size:,} cells", pretest_grid, pretest_loop, 100, rounds=5)
     print(f"  largest relative difference {np.abs(found / expected - 1).max():.1g}")
 
 
@@ -77,7 +79,7 @@ def simulated(n, ranks, draws=10_000):
     def grid():
         shrunk = est.Linear(pms.Guess(5), 0.5, est.SinghAMLE())
         asked = [shrunk], pms.plans.Ranks(n, ranks), "theta", {"theta": pms.axis("theta", thetas)}
-        return pms.risk(*asked, method="simulation", draws=draws, random_seed=0).squeeze()
+        return pms.risk(*asked, method="simulation", draws=draws, random_seed=0)
 
     def by_sorting():
         rng, risks = np.random.default_rng(1), []
@@ -86,9 +88,9 @@ def simulated(n, ranks, draws=10_000):
             risks.append(np.mean((0.5 * (timed @ counted) + 2.5 - theta) ** 2))
         return np.array(risks)
 
-    (ours, found), (peer, expected) = best(grid, 10), best(by_sorting, 3)
+    found, expected = grid(), by_sorting()
     assert np.all(np.abs(found.risk - expected) < 6 * found.error)
-    report(f"Simulation, 100 cells, n = {n}", ours, peer, "target 10")
+    race(f"Simulation, 100 cells, n = {n}", grid, by_sorting, 10, rounds=15)
 
 
 def large(cells, kind):

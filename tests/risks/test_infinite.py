@@ -10,7 +10,7 @@ from pm_shrinkage import families, losses, plans, priors
 SHIFTED, WEIBULL = families.TwoParameterExponential(), families.Weibull()
 EITHER = pytest.mark.parametrize("method", ["auto", "simulation"])
 # Next to a divergence the tails are heavy, and simulation says so.
-pytestmark = pytest.mark.filterwarnings("ignore:One draw gives most")
+pytestmark = pytest.mark.filterwarnings("ignore:A few draws give most")
 
 
 def infinite(estimator, *args, function=pms.risk, **kwargs):

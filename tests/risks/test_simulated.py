@@ -195,5 +195,5 @@ def test_a_risk_that_one_draw_dominates_is_flagged():
         def estimate(self, sample, quantity):
             return np.minimum(sample.times[..., 0] ** -4.0, 1e30)
 
-    with pytest.warns(UserWarning, match="One draw gives most of the simulated risk of 'wild'"):
+    with pytest.warns(UserWarning, match="A few draws give most of the simulated risk of 'wild'"):
         pms.risk({"wild": Wild()}, plans.TypeII(3, 3), "theta", {"theta": 1}, random_seed=0)

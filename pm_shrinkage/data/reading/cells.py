@@ -91,11 +91,6 @@ def quoted(cell: Cell) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def counted(number: int, noun: str) -> str:
-    """Return a number with its noun."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def too_large(size: str) -> ValueError:
     """Return the error for a source past the limits."""
     return ValueError(

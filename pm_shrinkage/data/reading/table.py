@@ -12,8 +12,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pm_shrinkage._labels import counted
 from pm_shrinkage.data.life_test import LifeTest
-from pm_shrinkage.data.reading.cells import Cell, Row, Sheet, counted, is_value, quoted, written
+from pm_shrinkage.data.reading.cells import Cell, Row, Sheet, is_value, quoted, written
 from pm_shrinkage.data.reading.head import filled, first_rows, locate, resembles
 from pm_shrinkage.data.reading.options import Options
 from pm_shrinkage.data.reading.roles import Field, assign, describe
