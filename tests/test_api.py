@@ -17,6 +17,7 @@ from pm_shrinkage.estimators.pretest import TwoStagePooling
 from pm_shrinkage.priors.base import Prior
 
 RECORD = Path(__file__).with_name("api.txt")
+REFERENCE = (RECORD.parents[1] / "docs" / "api.md").read_text("utf-8")
 NAMESPACES = ["estimators", "families", "losses", "plans", "priors"]
 # Users meet these only as results.
 RETURNED = [Demonstration, Prior, SafeRange, Tuning, TwoStagePooling]
@@ -37,14 +38,16 @@ def signature(function):
 
 def manual_members():
     """Return the members that the API reference lists, by class name."""
-    page = (RECORD.parents[1] / "docs" / "api.md").read_text("utf-8")
-    listed = re.findall(r"autoclass:: [\w.]*?(\w+)(?:\(\))?\n +:members: (.*)", page)
+    listed = re.findall(r"autoclass:: [\w.]*?(\w+)(?:\(\))?\n +:members: (.*)", REFERENCE)
     return {name: members.split(", ") for name, members in listed}
 
 
 def current():
+    # The reference shows empty brackets for a class that users get, but do not construct.
     lines = [
-        name + signature(thing) if thing is not pms.UndefinedError else f"{name}(ValueError)"
+        name
+        if thing is pms.UndefinedError or f"pm_shrinkage.{name}()" in REFERENCE
+        else name + signature(thing)
         for name, thing in exported().items()
     ]
     classes = {
@@ -71,10 +74,9 @@ def test_the_api_is_the_one_on_record(capsys):
 
 
 def test_every_export_has_an_example_and_is_in_the_reference():
-    page = (RECORD.parents[1] / "docs" / "api.md").read_text("utf-8")
     for name, thing in exported().items():
         assert ">>>" in thing.__doc__, name
-        assert re.search(rf":: pm_shrinkage\.{name}\b", page), name
+        assert re.search(rf":: pm_shrinkage\.{name}\b", REFERENCE), name
 
 
 def test_exact_work_loads_no_sampler_and_no_plotting():
