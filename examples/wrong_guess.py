@@ -5,15 +5,13 @@ import pm_shrinkage as pms
 fans = pms.load_dataset("fans")
 guess = pms.Guess(145_000)
 prior = pms.priors.mean_matched(guess, strength=10)
-# Field data state no plan, so say which one the sampling laws should assume.
-plan = pms.plans.TypeII(fans.n, fans.failures)
-fans = pms.LifeTest(fans.lower, fans.upper, fans.counts, plan)
 print(f"The data alone say {pms.estimate(fans, pms.estimators.MLE(), 'mean_life'):,.0f} hours.")
 
-# Do the data conflict with the guess?
+# Do the data conflict with the guess? Field data state no plan, so this warns that it assumes one.
 trusting = pms.posterior(fans, prior)
+chance = trusting.conflict()
 print(f"Trusting the guess gives {trusting.mean('mean_life'):,.0f} hours,")
-print(f"but data this extreme then have probability {trusting.conflict():.4f}.")
+print(f"but data this extreme then have probability {chance:.4f}.")
 
 # A robust prior lets go of it.
 robust = pms.posterior(fans, pms.priors.robust(prior))
@@ -21,6 +19,7 @@ print(f"The robust prior gives {robust.mean('mean_life'):,.0f} hours,")
 print(f"with {robust.weights['informative']:.1%} of its weight left on the guess.")
 
 # How right would the guess have had to be?
+plan = pms.plans.TypeII(fans.n, fans.failures)
 low, high = pms.safe_range(pms.estimators.Bayes(prior), plan, "mean_life")
 print(f"Strength 10 beats the MLE only for a true mean life from {low:,.0f} to {high:,.0f}.")
 
