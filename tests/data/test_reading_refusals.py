@@ -12,6 +12,7 @@ from pm_shrinkage.data.reading import cells
 
 events, complete = LifeTest.from_events, LifeTest.complete
 PAIR = events([5, 7], [1, 0])
+INSPECTED = LifeTest.from_intervals([3, 7], [5, np.inf])
 
 
 def read(text, **options):
@@ -28,6 +29,16 @@ def refusal(text, **options):
 @pytest.mark.parametrize(
     ("text", "row", "settling", "expected"),
     [
+        *(
+            (f"{header}\n3,5\n7,", 1, {"lower": 1, "upper": 2}, INSPECTED)
+            for header in (
+                "Last inspection OK,Found failed",
+                "Last OK (h),Failed at (h)",
+                "OK at,Failed at",
+                "Last check,Failure time",
+                "Survived to,Failed by",
+            )
+        ),
         ("time,status\n5,2\n7,1", 2, {"failed": 2}, PAIR),
         ("time,status\n5,1\n7,2", 2, {"failed": "1"}, PAIR),
         ("time,censor\n5,0\n7,1", 2, {"failed": 0}, PAIR),
@@ -208,3 +219,18 @@ def test_a_source_of_the_wrong_kind_is_named(tmp_path):
         pms.read(tmp_path / "absent.csv")
     with pytest.raises(TypeError, match="time must be text or a whole number"):
         read("time\n5", time=1.5)
+
+
+@pytest.mark.parametrize("header", ["hours;status;pcs", "Stunden;Status;St\u00fcck"])
+def test_a_count_under_a_workshop_name_is_not_dropped(header):
+    assert read(f"{header}\n5;F;2\n7;l\u00e4uft;10") == events([5, 7], [1, 0], [2, 10])
+
+
+@pytest.mark.parametrize("text", ["Reason\n5,wear\n7,sold", "Why\n5,seal failure\n7,sold"])
+def test_reasons_for_removal_are_not_taken_for_failures(text):
+    assert "may say which units failed. Pass status=" in refusal(f"time,{text}")
+    assert read(f"time,{text}", status=2, survived="sold") == PAIR
+
+
+def test_kinds_of_failure_raise_no_doubt():
+    assert read("time,Failure mode\n5,seal failure\n7,leak") == complete([5, 7])

@@ -6,10 +6,9 @@ import itertools
 from dataclasses import dataclass
 
 from pm_shrinkage.data.reading import words
-from pm_shrinkage.data.reading.cells import CLOCK, Row, is_date, is_value, quoted, written
+from pm_shrinkage.data.reading.fields import Field
 from pm_shrinkage.data.reading.head import position
 from pm_shrinkage.data.reading.options import Options
-from pm_shrinkage.data.reading.words import Header, spelling, understand
 
 # Each layout's own columns, and those that may go with them.
 _LAYOUTS = {
@@ -23,77 +22,6 @@ _IDENTIFIERS = frozenset({"id", "serial", "sn", "part", "lot", "batch", "index",
 _SUBJECTS = frozenset({"unit", "item", "specimen", "sample"})
 
 
-@dataclass(frozen=True)
-class Field:
-    """A column as the first rows show it."""
-
-    index: int
-    name: str
-    sample: list[str]
-
-    @property
-    def label(self) -> str:
-        """What messages call the column."""
-        return quoted(self.name) if self.name else f"column {self.index + 1}"
-
-    @property
-    def argument(self) -> str:
-        """How to give the column in an argument."""
-        return quoted(self.name) if self.name else str(self.index + 1)
-
-    @property
-    def header(self) -> Header:
-        """What its header says."""
-        return understand(self.name)
-
-    @property
-    def values(self) -> set[str]:
-        """Its distinct values, each in one spelling."""
-        return {spelling(text) for text in self.sample if text}
-
-    @property
-    def dated(self) -> bool:
-        """Whether it holds dates."""
-        return any(map(is_date, self.sample))
-
-    @property
-    def clock(self) -> bool:
-        """Whether it holds hours and minutes."""
-        return any(map(CLOCK.fullmatch, self.sample))
-
-    @property
-    def numeric(self) -> bool:
-        """Whether it holds numbers or durations."""
-        return any(map(is_value, self.sample)) and not self.dated
-
-    @property
-    def flags(self) -> bool:
-        """Whether its values could be a status."""
-        values = self.values - words.MISSING
-        return bool(values) and values <= words.STATUS_VALUES | {"2", "-1", "x", "*"}
-
-    @property
-    def outcomes(self) -> bool:
-        """Whether its values are a status whatever its header: "failed" and "suspended", say."""
-        failed, survived = self.values & words.FAILED, self.values & words.SURVIVED_VALUES
-        return bool(failed and survived) and failed | survived == self.values
-
-    @property
-    def serial(self) -> bool:
-        """Whether it numbers the rows."""
-        steps = [int(text) for text in self.sample if text.isdecimal() and len(text) < 19]
-        rising = all(b == a + 1 for a, b in itertools.pairwise(steps))
-        return rising and len(steps) == len(self.sample) > 2
-
-
-def describe(header: Row | None, body: list[Row]) -> list[Field]:
-    """Return the columns that have a header or a value."""
-    names = [written(cell) for cell in header[1]] if header else []
-    rows = [[written(cell) for cell in row] for _, row in body]
-    columns = itertools.zip_longest(names, *rows, fillvalue="")
-    return [Field(i, name, sample) for i, (name, *sample) in enumerate(columns)]
-
-
 def assign(fields: list[Field], options: Options, where: str) -> dict[str, Field]:
     """Return the column for each role of one layout. `where` names the header's row."""
     chosen = {role: _find(role, name, fields) for role, name in options.columns.items()}
@@ -105,6 +33,7 @@ def assign(fields: list[Field], options: Options, where: str) -> dict[str, Field
     layout = chooser.choose_layout()
     if stray := {r: f for r, f in chosen.items() if r not in (*layout, *_LAYOUTS[layout])}:
         raise ValueError(f"{_arguments(stray)} cannot go with {' and '.join(layout)} columns.")
+    chooser.refuse_inspections(layout, named=bool(options.columns.keys() & set(layout)))
     chooser.choose_companions(layout)
     if "time" in chosen and "status" not in chosen and "time" not in options.columns:
         field = chosen["time"]
@@ -140,6 +69,10 @@ def _may_list_times(field: Field) -> bool:
     """Whether a column such as "failed" or "suspensions" may hold times and not flags."""
     plural = field.header.words & {"failures", "suspensions", "survivors"}
     return not field.values or (field.numeric and bool(plural or not field.flags))
+
+
+def _inspected(field: Field) -> bool:
+    return bool(field.header.words & words.INSPECTED)
 
 
 def _labels(fields: list[Field]) -> str:
@@ -265,6 +198,27 @@ class _Chooser:
             numeric = numeric[:1] if numeric[1].flags else []
         return numeric if len(numeric) == 1 else []
 
+    def refuse_inspections(self, layout: tuple[str, ...], named: bool) -> None:
+        """Ask about "last OK" and "found failed", which would pass for the times of two units."""
+        if named or layout[0] in _BOUNDS:
+            return
+        unused = [f for f in self.free if f.numeric and not (f.flags or f.serial)]
+        fields = [*(self.chosen[role] for role in layout if role in self.chosen), *unused]
+        late = [f for f in fields if f.header.words & words.FAILED]
+        early = [
+            f
+            for f in fields
+            if f not in late and f.header.words & (words.SURVIVED | words.INSPECTED)
+        ]
+        for lower, upper in itertools.product(early, late):
+            lost = (lower in unused) != (upper in unused) and "suspensions" in self.chosen
+            if lost or "ok" in lower.header.words or _inspected(lower) or _inspected(upper):
+                others = "time= and status=" if "time" in layout else "failures= and suspensions="
+                raise ValueError(
+                    f"{self.where}: {_labels([lower, upper])} may bound each failure. Pass "
+                    f"lower={lower.argument} and upper={upper.argument} if so, or else {others}."
+                )
+
     def choose_companions(self, layout: tuple[str, ...]) -> None:
         """Choose the status, count and other columns that go with the times."""
         if layout == ("failures", "suspensions"):
@@ -333,14 +287,15 @@ class _Chooser:
         self.take("status", [f for f in self.free if f.outcomes or (f.flags and not self.headed)])
         if "status" in self.chosen or "lower" in layout:
             return
-        spelled = (words.FAILED_VALUES | words.SURVIVED_VALUES) - {"f", "s", "c", "ok"}
         for field in self.free:
+            if field.header.words & words.OUTCOME and len(set(field.sample)) > 1:
+                raise self.ask(field, "status", "may say which units failed")
             if field.header.kind in ("rank", "removed") or field.header.words & _IDENTIFIERS:
                 continue
             if field.header.words and field.header.words <= _SUBJECTS and field.numeric:
                 continue
             gaps = field in named and field.values and "" in field.sample
-            if (field.flags and not field.serial) or field.values & spelled or gaps:
+            if (field.flags and not field.serial) or field.hints_at_status or gaps:
                 raise self.ask(field, "status", "may say which units failed")
 
     def choose_scheme(self) -> None:

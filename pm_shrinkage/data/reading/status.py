@@ -114,11 +114,10 @@ def _doubt(column: Column, key: str, present: set[str], stated: bool) -> str:
         return f"gives no status. Fill it in, or pass failed={key!r} or survived={key!r}."
     if stated:
         return "is not known as a failure or a survivor. List it in failed= or survived=."
-    values = ", ".join(
-        [quoted(value) for value in sorted(present)[:6]] + ["..."] * (len(present) > 6)
-    )
+    held = sorted({quoted(cell) for cell in column.cells})
+    values = ", ".join(held[:6] + ["..."] * (len(held) > 6))
     advice = "Pass the value that means a failure with failed="
     if len(present) > 2 or not present <= {"0", "1", "2"}:
-        name = column.field.argument
-        advice += f" and any others with survived=, or give {name} as count=, removed= or ignore="
+        roles = "count=, removed= or ignore=" if column.field.numeric else "ignore="
+        advice += f" and any others with survived=, or give {column.field.argument} as {roles}"
     return f"could be a failure or a survivor (the column holds {values}). {advice}."

@@ -60,12 +60,17 @@ FAILED_VALUES = FAILED | {"f", "exact"}
 SURVIVED_VALUES = SURVIVED | {
     *("s", "c", "rc", "+", "censor", "censure", "right censored", "not failed", "no failure"),
     *("still running", "still working", "in service", "operating", "run out"),
+    *("lauft", "in betrieb", "en service", "en marche", "en servicio", "funcionando"),
 }
 STATUS_VALUES = TRUE | FALSE | FAILED_VALUES | SURVIVED_VALUES
 #: Packages disagree on whether 1 is a failure in a column with one of these names.
 CENSOR = _set("censor cens censoring censorship censure zensur")
 #: Words that make a column of times the survivors'. Failed units have "running hours" too.
 SURVIVOR_HEADERS = (SURVIVED | CENSOR) - {"running", "working", "active"}
+#: Words that make a time an inspection's, and so a bound on a failure.
+INSPECTED = _set("last previous found detected inspection inspected check checked by")
+#: A column with one of these names says why each unit's life ended.
+OUTCOME = _set("reason outcome result disposition grund ergebnis motif motivo")
 NEGATIONS = _set("not non no never without")
 
 _TIME = _set(
@@ -92,7 +97,7 @@ _KINDS = {
     "removed": _set("removed removals removal withdrawn withdrawals"),
     "count": _set(
         "count counts quantity qty freq frequency anzahl menge nombre cantidad quantite "
-        "multiplicity n number num weight weights"
+        "multiplicity n number num weight weights pcs pieces stuck stk stuckzahl anz cnt nb qte"
     ),
     "status": _STATUS | CENSOR | FAILED | SURVIVED,
 }
