@@ -143,6 +143,12 @@ def seed(random_seed: object) -> np.random.Generator:
     return np.random.default_rng(random_seed)  # type: ignore[arg-type]
 
 
+def whole_seed(random_seed: Any) -> int:
+    """Return an integer for a `random_seed` argument, so that the same draws can be made again."""
+    rng = seed(random_seed)
+    return int(random_seed if isinstance(random_seed, numbers.Integral) else rng.integers(2**31))
+
+
 def warn(message: str) -> None:
     """Warn, pointing at the caller's own line."""
     package = str(Path(__file__).parent)

@@ -13,6 +13,7 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import replace
 from typing import Any, NoReturn
 
 from pm_shrinkage import families
@@ -34,6 +35,8 @@ _FAMILIES = {
 }
 _QUANTITIES = {
     **{name: (lambda name=name: name) for name, quantity in NAMED.items() if not quantity.free},
+    "mtbf": lambda: "mean_life",
+    "mttf": lambda: "mean_life",
     "b10": lambda: Quantile(0.1),
     "reliability": Reliability,
     "hazard": Hazard,
@@ -255,6 +258,7 @@ def _analysis(given: dict[str, Any]) -> Analysis:
     guess = Guess(given["guess"], given["of"])
     source = sys.stdin.buffer if given["file"] == "-" else given["file"]
     test = read(source, verbose=False, **{name: given[name] for name in _READING if name in given})
+    test = replace(test, reading=_with_flags(test.reading or ""))
     settings = {name: given[name] for name in _SETTINGS if name in given}
     return analyze(test, guess, progressbar=sys.stderr.isatty(), **settings)
 

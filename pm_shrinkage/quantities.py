@@ -40,6 +40,15 @@ class Quantity(Spec):
     #: The least upper bound of its values. The greatest lower bound is 0.
     ceiling: ClassVar[float] = np.inf
 
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return False
+        return all(map(np.array_equal, vars(self).values(), vars(other).values()))
+
+    def __hash__(self) -> int:
+        # By name, so that one with an axis can be a key of `truth`.
+        return hash(self.name)
+
     def power(self, life: Lifetime) -> Power | None:
         """Return the quantity, less any location, as a power of theta if it is one."""
         raise NotImplementedError
@@ -138,7 +147,7 @@ class Shape(_Named):
         return Power(np.log(life.v), 0.0)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Reliability(Quantity):
     """The chance of surviving past a time, R(t).
 
@@ -180,7 +189,7 @@ class Reliability(Quantity):
         return np.where(log_value >= 0, np.inf, np.where(self.t > life.location, root, -np.inf))
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Hazard(Quantity):
     """The failure rate among the units that reach a time.
 
@@ -228,7 +237,7 @@ class Hazard(Quantity):
         return np.where(finite, found, root)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Quantile(Quantity):
     """The time by which a share of the units has failed. The B10 life is ``Quantile(0.1)``.
 

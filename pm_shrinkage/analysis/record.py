@@ -81,6 +81,10 @@ def as_record(result: Analysis) -> dict[str, Any]:
             "reason": result.missing.get("check"),
         },
         "confidence_bounds": _by_name(result.confidence_bounds),
+        "jeffreys_bounds": {
+            "quantities": _by_name(result.jeffreys_bounds),
+            "reason": result.missing.get("jeffreys_bounds"),
+        },
         "estimates": _by_name(result.estimates),
         "conflict": {
             "probability": result.conflict,
@@ -108,10 +112,9 @@ def _safe_range(result: Analysis) -> dict[str, Any]:
     }
 
 
-def _by_name(table: pd.DataFrame) -> dict[str, Any]:
-    return {
-        name: {**row, "note": row["note"] or None} for name, row in table.to_dict("index").items()
-    }
+def _by_name(table: pd.DataFrame | None) -> dict[str, Any]:
+    rows = {} if table is None else table.to_dict("index")
+    return {name: {**row, "note": row["note"] or None} for name, row in rows.items()}
 
 
 def _plain(value: Any) -> Any:

@@ -28,6 +28,11 @@ _ALARM = Section(
     ["PyMC does not confirm the exact posterior. Do not rely on these results."],
     alarm=True,
 )
+_CONFLICT = Section(
+    "THE DATA CONFLICT WITH THE GUESS",
+    ["Check the guess, what it is a guess of, and its unit, before you use these results."],
+    alarm=True,
+)
 
 
 def sections(result: Analysis) -> list[Section]:
@@ -36,7 +41,17 @@ def sections(result: Analysis) -> list[Section]:
     body = [part(result) for part in parts]
     if result.notes:
         body.append(Section("Notes", [f"- {note}" for note in result.notes]))
+    if _conflicts(result):
+        body.insert(0, _CONFLICT)
     return [_ALARM, *body, _ALARM] if result.check_passed is False else body
+
+
+def _conflicts(result: Analysis) -> bool:
+    return result.conflict is not None and result.conflict < CONFLICT_LEVEL
+
+
+def _percent(result: Analysis) -> str:
+    return f"{100 * result._settings.prob:.10g}%"
 
 
 def _label(name: str) -> str:
@@ -69,12 +84,12 @@ def _by_quantity(
 
 def _statistics(result: Analysis, table: pd.DataFrame) -> list[str | Table]:
     """Lay out a frame that has a row for each quantity, and give the reasons for its gaps."""
-    percent = f"{100 * result._settings.prob:.10g}%"
+    percent = _percent(result)
     names = {
         "lower": f"{percent} interval from",
         "upper": f"{percent} interval to",
-        "at_least": f"{percent} lower bound",
-        "at_most": f"{percent} upper bound",
+        "at_least": f"{percent} one-sided low",
+        "at_most": f"{percent} one-sided high",
     }
     values = table.drop(columns="note").T
     reasons = [_unavailable(note) for note in table["note"].unique() if note]
@@ -86,7 +101,8 @@ def _statistics(result: Analysis, table: pd.DataFrame) -> list[str | Table]:
 
 
 def _unavailable(reason: str) -> str:
-    return f"Not available: {reason}"
+    # Advice on what to call instead is for programmers.
+    return f"Not available: {reason.split(' Use ')[0]}"
 
 
 def _data(result: Analysis) -> Section:
@@ -111,7 +127,11 @@ def _prior(result: Analysis) -> Section:
         other = family.nuisance.name
         body.append(f"To change that range, pass {other}_bounds (--{other}-bounds).")
     if family.powers != (1, 1) and "rate" in result.summary.index:
-        body.append("In this family the rate is 1 / theta, and not the hazard.")
+        power = "" if family.powers[1] == 1 else f" to the power {show(family.powers[1])}"
+        body.append(
+            f"In this family the rate is 1 over the scale{power}, and is NOT the failure rate. "
+            "That changes with age: to guess it, use Hazard(t) (--of hazard:T)."
+        )
     return Section("Prior", body)
 
 
@@ -155,19 +175,37 @@ def _check(result: Analysis) -> Section:
 
 
 def _classical(result: Analysis) -> Section:
-    return Section(
-        "Confidence bounds without the guess", _statistics(result, result.confidence_bounds)
+    heading, table = "Confidence bounds without the guess", result.confidence_bounds
+    words = []
+    if table["at_least"].isna().all():
+        heading, table = "Bounds without the guess", result.jeffreys_bounds
+        if table is None:
+            rests = "These data alone give no bounds, so the posterior's rest on the guess."
+            return Section(heading, [rests])
+        words.append(
+            "Chi-square confidence bounds do not apply here. These are posterior bounds, with "
+            "Jeffreys' prior in place of the guess."
+        )
+    quantity = result._settings.guess.quantity
+    side, column = ("lower", "at_least") if quantity.rising else ("upper", "at_most")
+    name = quantity.name
+    alone, joint = (_cell(result, name, one.loc[name, column]) for one in (table, result.summary))
+    words.append(
+        f"The guess moves the one-sided {_percent(result)} {side} bound on {_label(name)} from "
+        f"{alone} to {joint}."
     )
+    return Section(heading, [*_statistics(result, table), " ".join(words)])
 
 
 def _estimates(result: Analysis) -> Section:
     table = result.estimates
     values = table.drop(columns="note")
     body: list[str | Table] = [_by_quantity(result, values.dropna(how="all"))]
-    for note, rows in table[table["note"] != ""].groupby("note", sort=False):
-        body.append(
-            f"- No value from {', '.join(name.split('(')[0] for name in rows.index)}: {note}"
-        )
+    body.append("Bayes is the posterior mean above. The others are for comparison.")
+    causes = table["note"].str.replace(r"(?<=\.) .*", "", regex=True)
+    for cause, rows in table.groupby(causes[causes != ""], sort=False):
+        names = ", ".join(name.split("(")[0] for name in rows.index)
+        body.append(f"- No value from {names}: {cause}")
     return Section("Estimators side by side", body)
 
 
@@ -175,7 +213,7 @@ def _conflict(result: Analysis) -> Section:
     heading = "Do the data conflict with the guess?"
     if result.conflict is None:
         return Section(heading, [_unavailable(result.missing["conflict"])])
-    found, robust = result.conflict < CONFLICT_LEVEL, result._settings.robust
+    found, robust = _conflicts(result), result._settings.robust
     words = (
         f"{'YES' if found else 'No'}. Given the guess and its strength, data this extreme have "
         f"probability {result.conflict:.2g}; below {CONFLICT_LEVEL} is a conflict."
@@ -185,8 +223,10 @@ def _conflict(result: Analysis) -> Section:
             f" The weight of the robust prior's vague part went from {show(robust)} to "
             f"{figure(result.exact.weights['vague'], 2)}."
         )
+    if found and robust:
+        words += " That part keeps the guess's median, so the results still lean toward it."
     elif found:
-        words += " Check the guess and its unit, lower the strength, or use a robust prior."
+        words += " If the guess is as you meant it, lower the strength or use a robust prior."
     return Section(heading, [words])
 
 
@@ -230,8 +270,11 @@ def _verdict(result: Analysis, simulated: bool) -> str:
         if 0 < end < guess.quantity.ceiling
     ]
     where = f"if the true {_label(name)} is {' and '.join(limits)}"
-    return (
+    words = [
         "The posterior mean has a smaller mean squared error than the MLE "
-        f"{where if limits else f'whatever the true {_label(name)}'}. "
-        f"The guess is {show(guess.value)}."
-    )
+        f"{where if limits else f'whatever the true {_label(name)}'}."
+    ]
+    if limits and math.isfinite(mle := result.estimates.loc["MLE", name]):
+        place = "inside" if low <= mle <= high else "OUTSIDE"
+        words.append(f"The data alone say {_cell(result, name, mle)}, which is {place} that range.")
+    return " ".join([*words, "A bound can mislead even where the estimate is safe."])

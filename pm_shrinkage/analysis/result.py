@@ -31,8 +31,10 @@ class Analysis:
         from ``lower`` to ``upper``, and the one-sided bounds ``at_least`` and ``at_most``.
     confidence_bounds : DataFrame
         The same interval and bounds from the data alone.
+    jeffreys_bounds : DataFrame or None
+        Where there are no confidence bounds, those of the posterior under `priors.Jeffreys`.
     estimates : DataFrame
-        From `compare`. In these three tables, ``note`` gives the reason for any NaN.
+        From `compare`. In these tables, ``note`` gives the reason for any NaN.
     conflict : float or None
         From `Posterior.conflict`, leaving out the vague part of a robust prior.
     safe_range : pair or None
@@ -42,7 +44,8 @@ class Analysis:
     check_passed : bool or None
         Whether the sampler confirms the exact posterior, or None if sampling was turned off.
     missing : dict
-        Why ``"conflict"``, ``"safe_range"`` or ``"check"`` is None, for each that is.
+        For each of ``jeffreys_bounds``, ``conflict``, ``safe_range`` and ``check`` that is None,
+        the reason.
     notes : tuple of str
         The warnings raised on the way.
 
@@ -59,6 +62,7 @@ class Analysis:
     exact: Posterior
     summary: pd.DataFrame
     confidence_bounds: pd.DataFrame
+    jeffreys_bounds: pd.DataFrame | None = None
     estimates: pd.DataFrame
     conflict: float | None = None
     safe_range: Any = None

@@ -22,6 +22,8 @@ from pm_shrinkage.estimators.apply import compare
 from pm_shrinkage.estimators.bounds import confidence_bounds
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.posteriors import Posterior, posterior
+from pm_shrinkage.priors import Jeffreys
+from pm_shrinkage.priors.combined import without_guess
 from pm_shrinkage.quantities import Guess, Quantity
 
 CHECK_FAILED = "the MCMC check FAILED. Do not rely on these results."
@@ -109,13 +111,15 @@ def analyze(
         mission_times=arguments.missions(mission_times, test, guess, family),
         prob=_checks.scalar("prob", prob, above=0, below=1),
         risk_draws=arguments.simulated_tests(risk_draws),
-        random_seed=arguments.whole_seed(random_seed),
+        random_seed=_checks.whole_seed(random_seed),
     )
     notes: list[str] = []
     with noting_warnings(notes):
         parts = _parts(with_evident_plan(test), settings, sample, progressbar, notes)
     # The report states an assumed plan once, beside the data.
     assumed = f"assumes {working_plan(parts['exact'].test)!r}"
+    for role, name in {"'baseline'": "the MLE", "'estimator'": "the posterior mean"}.items():
+        notes = [note.replace(role, name) for note in notes]
     unique = tuple(dict.fromkeys(" ".join(note.split()) for note in notes if assumed not in note))
     result = Analysis(test=test, notes=unique, _settings=settings, **parts)
     if result.check_passed is False:
@@ -128,6 +132,8 @@ def _parts(
 ) -> dict[str, Any]:
     exact = posterior(test, settings.prior, settings.family)
     quantities, family = settings.quantities, settings.family
+    if settings.robust and settings.strength <= 1:
+        notes.append("The robust prior's vague part has strength 1, so it is no vaguer than this.")
     missing: dict[str, str] = {}
     parts: dict[str, Any] = {"exact": exact, "missing": missing}
 
@@ -147,6 +153,11 @@ def _parts(
 
     parts["summary"] = _table(quantities, ["mean", "sd", "median", *_BOUNDS], credible)
     parts["confidence_bounds"] = _table(quantities, _BOUNDS, classical)
+    if parts["confidence_bounds"]["at_least"].isna().all():
+        with optional("jeffreys_bounds"):
+            parts["jeffreys_bounds"] = _jeffreys_bounds(exact, settings)
+    else:
+        missing["jeffreys_bounds"] = "there are confidence bounds."
     parts["estimates"] = compare(test, settings.guess, quantities, family, prior=exact.prior)
     with optional("conflict"):
         parts["conflict"] = _informative(exact, settings).conflict(settings.random_seed)
@@ -180,6 +191,19 @@ def _table(quantities: list[Quantity], columns: list[str], row: Any) -> pd.DataF
             rows.append([np.nan] * len(columns) + [str(error)])
     names = pd.Index([quantity.name for quantity in quantities], name="quantity")
     return pd.DataFrame(rows, names, [*columns, "note"])
+
+
+def _jeffreys_bounds(exact: Posterior, settings: Settings) -> pd.DataFrame:
+    """Return the bounds under Jeffreys' prior on theta, which holds no guess."""
+    prior = without_guess(exact.prior) if exact.family.nuisance else Jeffreys()
+    # Its warnings are about another posterior than the report's own.
+    with noting_warnings([]):
+        vague = posterior(exact.test, prior, exact.family)
+
+    def row(quantity: Quantity) -> list[float]:
+        return _bounds(lambda kind: vague.interval(quantity, settings.prob, kind))
+
+    return _table(settings.quantities, _BOUNDS, row)
 
 
 def _informative(exact: Posterior, settings: Settings) -> Posterior:

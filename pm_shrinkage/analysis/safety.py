@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage._labels import axis
 from pm_shrinkage.analysis.settings import Settings
 from pm_shrinkage.data.life_test import LifeTest
-from pm_shrinkage.decisions import safe_range
+from pm_shrinkage.decisions.safety import TOO_NOISY, safe_range
 from pm_shrinkage.estimators import MLE, Bayes
 from pm_shrinkage.estimators.bayes import posterior_load
 from pm_shrinkage.estimators.design import Design
@@ -87,13 +88,17 @@ def _affordable(exact: Posterior, plan: Plan) -> int:
 
 def safe_range_of(exact: Posterior, settings: Settings, trial: Trial) -> Any:
     """Return the true values of the guessed quantity at which the guess helps."""
-    return safe_range(
-        Bayes(exact.prior),
-        trial.plan,
-        settings.guess.quantity,
-        others=trial.held_fixed,
-        **trial.options(settings),
-    )
+    asked = Bayes(exact.prior), trial.plan, settings.guess.quantity
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", TOO_NOISY)
+        try:
+            return safe_range(*asked, others=trial.held_fixed, **trial.options(settings))
+        except UserWarning:
+            raise UndefinedError(
+                f"{trial.draws:,} simulated tests cannot settle it. Either the two estimators are "
+                "close, or a rare wild estimate outweighs all the others, as the MLE's can with "
+                "few failures and an unknown shape."
+            ) from None
 
 
 @quiet

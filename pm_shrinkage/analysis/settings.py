@@ -171,9 +171,3 @@ def simulated_tests(risk_draws: Any) -> int | None:
     if 0 < draws < 100:
         raise ValueError(f"risk_draws must be 0 or at least 100, got {draws}.")
     return draws
-
-
-def whole_seed(random_seed: Any) -> int:
-    """Check a `random_seed` argument, and return an integer that repeats the run."""
-    rng = _checks.seed(random_seed)
-    return int(random_seed if isinstance(random_seed, numbers.Integral) else rng.integers(2**31))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,6 +20,7 @@ from pm_shrinkage.plans import Plan
 from pm_shrinkage.quantities import SCALE, Guess, Quantity, QuantityLike
 from pm_shrinkage.risks import efficiency, risk
 from pm_shrinkage.risks.grids import Seed
+from pm_shrinkage.risks.study import NO_DRAWS
 
 
 def own_guess(estimator: Estimator, guess: Guess | None) -> Guess:
@@ -69,16 +71,21 @@ class Contest:
         self._moved: Quantity = guess.quantity if guess.quantity.free else SCALE
         self.specs = self._at_guess, plan, self.quantity, self.baseline, loss
         # Every evaluation must see the same simulated tests, or the curve would not be one.
-        seed = int(_checks.seed(random_seed).integers(2**53))
-        self._settings = family, loss, method, draws, seed
+        self._settings = family, loss, method, draws, _checks.whole_seed(random_seed)
         self._plan = plan
+        #: Whether a location also moves up by multiples of the scale, so that it can leave 0.
+        self.unmoored = False
 
     def life(self, grid: Grid, offset: Array) -> Lifetime:
         """Return the true lives at some offsets, over a grid that holds `specs`."""
         values = grid.bind(self._at_guess)
         if self._moved.free:
             (fixed, (moved, value)) = values
-            return self.family.lifetime([fixed, (moved, value * np.exp(offset))])
+            value = value * np.exp(offset)
+            if self.unmoored:
+                scale = SCALE.value(self.family.lifetime(values))
+                value = value + scale * np.expm1(np.maximum(offset, 0))
+            return self.family.lifetime([fixed, (moved, value)])
         life = self.family.lifetime(values)
         return life.at(life.log_theta + life.v * offset)
 
@@ -93,10 +100,15 @@ class Contest:
         moved = self._moved.value(self.life(grid, offset))
         dims = ("offset", *grid.dims)
         truth = xr.DataArray(np.broadcast_to(moved, (len(offset), *grid.shape)), dims=dims)
-        result = self.risks(estimator, {self._moved: truth}).transpose(..., *dims)
+        with warnings.catch_warnings():
+            # The caller learns of it from "blank".
+            warnings.filterwarnings("ignore", NO_DRAWS)
+            result = self.risks(estimator, {self._moved: truth}).transpose(..., *dims)
         own, base = result["risk"].values
+        ratio = efficiency(result, "baseline")
         return {
-            "efficiency": efficiency(result, "baseline").values[0],
+            "efficiency": ratio.values[0],
+            "error": ratio["error"].values[0],
             "risk": own,
             "baseline": base,
             "blank": (result["undefined"].values == 1).any(axis=0),

@@ -18,13 +18,16 @@ from pm_shrinkage.losses import SQUARED, Loss
 from pm_shrinkage.numerics import Array, lead, quiet, take
 from pm_shrinkage.numerics.roots import find_root
 from pm_shrinkage.plans import Plan
-from pm_shrinkage.quantities import Guess, QuantityLike
+from pm_shrinkage.quantities import LOCATION, Guess, QuantityLike
 from pm_shrinkage.risks.grids import DRAWS, Seed
 
 # A side with no crossing within this factor of the guess is taken to have none.
 _FARTHEST = np.log(1e8)
 # An efficiency this close to 1 is a tie, not a win or a loss.
 _TIE = 1e-9
+# A simulated efficiency whose standard error is more than this share of it settles nothing.
+_NOISE = 0.15
+TOO_NOISY = "The simulated efficiency is too noisy to give a safe range"
 
 
 class SafeRange(NamedTuple):
@@ -85,7 +88,7 @@ def safe_range(
     (low, high)
         An end with no crossing within a factor of 1e8 of the guess is the limit of the
         quantity's range, such as 0 or ``inf``. If the estimator does not win at the guess,
-        ``.empty`` is true and both ends are NaN.
+        ``.empty`` is true and both ends are NaN. It warns if a simulation is too noisy to tell.
 
     Examples
     --------
@@ -98,6 +101,7 @@ def safe_range(
     contest = Contest(
         guess, plan, quantity, baseline, family, loss, others, method, draws, random_seed
     )
+    contest.unmoored = guess.quantity == LOCATION
     reported = contest.quantity if of is None else family.quantity(of, "of")
     if reported.free and reported != guess.quantity:
         raise ValueError(f"of must change when the guess is wrong, got {reported!r}. Pass `of`.")
@@ -136,7 +140,10 @@ def safe_range(
         blind = blind | (open_ended & take(blank, last))
         open_ended = open_ended & (first == len(stretch))
     if np.any(blind):
-        _checks.warn("The safe range stops where no simulated test gives both estimators a value.")
+        _checks.warn(
+            "The safe range may go further: it stops where the true life is so long or short that "
+            "no simulated test gives both estimators a value."
+        )
     distance = find_root(
         lambda x: -log_efficiency(x[None])[0][0],
         inner,
@@ -145,6 +152,12 @@ def safe_range(
         highest=outer,
         tolerance=1e-4 if at_guess["simulated"] else 1e-11,
     )
+    if at_guess["simulated"]:
+        at_ends = contest.at(estimator, grid, sides * distance * (wins & ~open_ended & ~blind))
+        unsure = np.abs(at_guess["efficiency"] - 1) < 2 * at_guess["error"]
+        noisy = [at["error"] > _NOISE * at["efficiency"] for at in (at_guess, at_ends)]
+        if np.any(unsure | noisy[0] | noisy[1]):
+            _checks.warn(f"{TOO_NOISY}. Use more draws, or a quantity with lighter tails.")
     bound = grid.bind(reported)
     ends = bound.value(contest.life(grid, sides * distance)) + np.zeros(distance.shape)
     rising = (bound.rising or bound.free) == (sides > 0)

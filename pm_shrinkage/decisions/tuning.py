@@ -132,6 +132,8 @@ def tune(
             f"tune needs single numbers apart from the constant, got the axis {dims[0]!r}."
         )
 
+    if guess.value == 0:
+        raise ValueError("guess must be above 0 for a factor to say how wrong it is, got 0.")
     life = contest.life(Grid(), 0.0)
     if not guess.quantity.free:
         power = guess.quantity.power(life)

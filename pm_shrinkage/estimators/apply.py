@@ -187,4 +187,4 @@ def _row(sample: Sample, estimator: Estimator, quantities: dict[str, Quantity]) 
             row[name] = _apply(sample, estimator, quantity)
         except ValueError as error:
             notes.append(str(error))
-    return {**row, "note": " ".join(dict.fromkeys(notes))}
+    return {**row, "note": " Also, ".join(dict.fromkeys(notes))}

@@ -57,8 +57,8 @@ def confidence_bounds(
     likelihood = sample._likelihood
     if family.nuisance or not likelihood.conjugate or likelihood.log_exposure == -np.inf:
         raise UndefinedError(
-            "chi-square bounds need a positive time on test, timed failures, one unknown, and "
-            f"w = 1 or a complete sample, got {test!r} and {family!r}. "
+            "chi-square bounds need a positive time on test, timed failures and one unknown, and "
+            f"for gamma lives a complete sample, got {test!r} and {family!r}. "
             "Use posterior(test, prior).interval(quantity)."
         )
     plan = sample._sampling.plan

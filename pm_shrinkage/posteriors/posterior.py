@@ -99,7 +99,7 @@ class Posterior:
                 if np.any(piled):
                     _checks.warn(
                         f"The posterior of the shape piles up against its {name} bound, so the "
-                        f"results depend on that bound. Move `{name}` in with_shape outward."
+                        f"results depend on that bound. Widen the range of the shape."
                     )
 
     def __repr__(self) -> str:
@@ -310,6 +310,11 @@ class Posterior:
             every = [q for q in NAMED.values() if not q.free or q == self.family.nuisance]
             quantities = self.family.headline if self.family.nuisance == SHAPE else every
         chosen = self.family.quantities(quantities)
+        if clashes := {*sizes, *(q.name for q in chosen)} & {*self._grid.dims, *self._grid.coords}:
+            raise ValueError(
+                f"an axis of the prior cannot be named {min(map(str, clashes))!r}, which the draws "
+                "use themselves. Rename it, or pass other quantities."
+            )
         labels = {name: np.arange(size) for name, size in sizes.items()}
         grid = Grid(xr.DataArray(np.empty(tuple(sizes.values())), labels), last=self._grid)
         life = self._law.draw(_checks.seed(random_seed).random((3, *grid.shape)))

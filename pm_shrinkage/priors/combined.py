@@ -180,7 +180,8 @@ def spike_and_slab(guess: Guess, slab: Prior, weight: Number) -> Prior:
 def robust(prior: Prior, weight: Number = 0.2) -> Prior:
     """Return a mixture that lets go of a guess which the data contradict.
 
-    The posterior's ``weights`` show how far it has let go.
+    The posterior's ``weights`` show how far it has let go. The vague part keeps the same median,
+    so a guess that is far too high still pulls the mean life up.
 
     Parameters
     ----------

@@ -10,7 +10,8 @@ import numpy as np
 import xarray as xr
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import Number
+from pm_shrinkage._errors import UndefinedError
+from pm_shrinkage._labels import Grid, Number
 from pm_shrinkage.estimators.base import Estimator
 from pm_shrinkage.estimators.bayes import posterior_load
 from pm_shrinkage.estimators.design import Design
@@ -22,9 +23,12 @@ from pm_shrinkage.plans import Plan
 from pm_shrinkage.posteriors.nuisance import distribution
 from pm_shrinkage.posteriors.posterior import INTERVAL_KINDS, credible_interval
 from pm_shrinkage.priors.base import Prior, as_prior
-from pm_shrinkage.quantities import Quantity, QuantityLike
+from pm_shrinkage.quantities import SCALE, Quantity, QuantityLike, Reliability
 from pm_shrinkage.risks.grids import DRAWS, Seed, ask, stated, study_grid
 from pm_shrinkage.risks.running import Chunks
+from pm_shrinkage.risks.truths import Stated
+
+_MIRRORED = {"lower": "upper", "upper": "lower"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,6 +68,18 @@ class Overshoot(Loss):
         # An end that sits on a spike at the truth holds it, whatever the rounding.
         missed = (-error if self.side else error) > 1e-13 * truth
         return missed * (1.0 if log_weight is None else np.exp(log_weight))
+
+
+def _require_digits(quantity: Quantity, truth: Stated, family: Family) -> None:
+    """Refuse a reliability that a float cannot tell from the ends of its interval."""
+    if isinstance(quantity, Reliability):
+        bound, values = Grid(quantity, truth).bind((quantity, truth))
+        hazard = np.asarray(-bound.log_value(values.typical(family)))
+        if np.any(lost := (hazard > 0) & ((hazard < 1e-7) | (hazard > 700))):
+            raise UndefinedError(
+                "the true reliability must lie between 1e-304 and 1 - 1e-7 for this coverage, got "
+                f"exp(-{hazard[lost][0]:.3g}). Use another time, or a Quantile."
+            )
 
 
 @quiet
@@ -106,26 +122,34 @@ def coverage(
     prob = _checks.number("prob", prob, above=0, below=1)
     _checks.choice("kind", kind, INTERVAL_KINDS)
     method = "simulation" if method == "auto" and family.nuisance else method
+    asked = family.quantity(quantity)
+    # With one unknown, an interval from quantiles holds a quantity just when it holds the scale,
+    # whose ends do not round to 0 or 1.
+    by_scale = kind != "hdi" and not family.nuisance
+    judged = SCALE if by_scale else asked
+    facing = _MIRRORED.get(kind, kind) if asked.rising != judged.rising else kind
+    _require_digits(judged, values, family)
     # Both ends must see the same simulated tests.
-    seed = (
-        random_seed
-        if isinstance(random_seed, int)
-        else int(_checks.seed(random_seed).integers(2**53))
-    )
+    seed = _checks.whole_seed(random_seed)
     misses = [
         study_grid(
-            {"the interval": IntervalEnd(prior, prob, kind, side)},
-            ask(plan, quantity, values, Overshoot(side), family),
+            {"the interval": IntervalEnd(prior, prob, facing, side)},
+            ask(plan, judged, values, Overshoot(side), family),
             *(method, draws, seed, progressbar, chunks),
         ).isel(estimator=0)
-        for side in {"lower": [0], "upper": [1]}.get(kind, [0, 1])
+        for side in {"lower": [0], "upper": [1]}.get(facing, [0, 1])
     ]
     first = misses[0]
     both: Array = sum(misses[1:], first)
     covered, error = (1 - both["risk"]).clip(0, 1), both["error"]
     if first["method"] == "simulation":
         error = np.sqrt(covered * (1 - covered) / (draws * (1 - first["undefined"])))
+    grid = Grid(asked)
+    uncertain = xr.DataArray(grid.wrap(getattr(grid.bind(asked), "t", 1) != 0))
+    # Every interval for R(0) is the truth.
+    covered, error = covered + (1 - covered) * (1 - uncertain), error * uncertain
     result = covered.assign_coords(error=error.variable, undefined=first["undefined"].variable)
     result = result.drop_vars("estimator").rename("coverage")
-    result.attrs = {**first.attrs, "kind": kind, **({} if np.ndim(prob) else {"prob": prob})}
+    result.attrs = {**first.attrs, "quantity": asked.name, "kind": kind}
+    result.attrs |= {} if np.ndim(prob) else {"prob": prob}
     return result

@@ -11,14 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pm_shrinkage.data.simulation import hazards_from, stages
+from pm_shrinkage.data.simulation import hazards_from, observe, stages, totals
 from pm_shrinkage.estimators.base import Estimator
-from pm_shrinkage.estimators.sample import Sample
+from pm_shrinkage.estimators.sample import Pair, Sample
 from pm_shrinkage.numerics import Array, lead, pad, stack
 from pm_shrinkage.numerics.laws import RIGHT_PROBES, left_probes, left_remainder, right_remainder
 from pm_shrinkage.numerics.lifetime import Lifetime
-from pm_shrinkage.plans import Plan, TypeII, WithReplacement
+from pm_shrinkage.plans import Hybrid, Plan, TypeII, WithReplacement
 from pm_shrinkage.risks.question import Question, columns
+from pm_shrinkage.risks.truths import Spread
 
 _FLAT = 1e-6
 # Failures that crowd together can be told apart only so far, and then only roughly.
@@ -32,6 +33,17 @@ class _WayDown(NamedTuple):
     shrinking: np.ndarray
     lowest: float
     flat: float
+    #: The logs of spacings that are held far from usual, at a cost that does not grow on the way.
+    held: Array = 0.0
+
+
+class Beyond(NamedTuple):
+    """What lies beyond a simulation's reach: 0, or an infinity."""
+
+    risk: Array
+    bias: Array
+    #: Of the squared loss, without which there is no standard error.
+    square: Array
 
 
 class Probes:
@@ -42,43 +54,43 @@ class Probes:
         self._plans = [_by_spacings(plan) for plan in stages(question.plan)]
         self._sizes = [columns(plan) for plan in self._plans]
         self._usual = np.full((sum(self._sizes), 1), _USUAL_SPACING)
+        self._by_the_clock = all(plan.stop is not None for plan in stages(question.plan))
 
     def typical(self) -> Sample:
         """Return an unremarkable sample."""
         return self._sample(self._usual, self._question.truth.typical(self._question.family))
 
-    def infinities(self, estimator: Estimator) -> tuple[Array, Array]:
-        """Return what lies beyond reach of the risk and of the bias: 0, or an infinity."""
+    def infinities(self, estimator: Estimator) -> Beyond:
+        """Follow every way out."""
         question = self._question
         life = question.truth.typical(question.family)
         found = self._along_spacings(estimator, life)
         for spread, given in question.truth.spreads(question.design):
             # Some losses diverge only where the true life is long, which a prior allows.
             found += self._along_spacings(estimator, given.at(spread.centre + 20))
-            y = pad(stack([*left_probes(spread.lowest), *RIGHT_PROBES]), self._ndim)
-            lives = given.at(spread.centre - y)
-            terms = self._terms(
-                estimator, self._sample(self._usual, lives), lives, spread.log_density(y)
-            )
-            found += [left_remainder(terms[:3], spread.lowest, _FLAT), right_remainder(terms[3:])]
+            found += self._along_prior(estimator, spread, given)
         if question.family.nuisance and question.plan.stop:
             found.append(self._at_the_stop(estimator, life))
         beyond = stack(found)
-        risk, bias = np.where(np.isinf(beyond), beyond, 0.0).sum(axis=0)
-        return risk, bias
+        return Beyond(*np.where(np.isinf(beyond), beyond, 0.0).sum(axis=0))
 
     def _ways_down(self) -> list[_WayDown]:
         family, index = self._question.family, np.arange(len(self._usual))
         if family.nuisance:
-            crowded = [_WayDown(index >= start, _CROWDED, _ROUGHLY_FLAT) for start in (0, 1)]
+            # All the failures crowd toward 0, or toward the first that is timed.
+            starts = 0, getattr(self._plans[0], "ranks", [1])[0]
+            crowded = [_WayDown(index >= start, _CROWDED, _ROUGHLY_FLAT) for start in starts]
             return [*crowded, _WayDown(index == 0, -30.0, _FLAT)]
         lowest = -self._question.design.reach * min(family.unit.w, 1)
         first = index < self._sizes[0]
-        groups = [first] if first.all() else [first, ~first, index >= 0]
-        return [_WayDown(group, lowest, _FLAT) for group in groups]
+        if first.all():
+            return [_WayDown(first, lowest, _FLAT)]
+        ways = [_WayDown(group, lowest, _FLAT) for group in (first, ~first, index >= 0)]
+        # The second stage may count only once the first has rejected a guess.
+        return [*ways, _WayDown(~first, lowest, _FLAT, first * lowest / 8)]
 
     def _ways_up(self) -> list[np.ndarray]:
-        if all(plan.stop is not None for plan in stages(self._question.plan)):
+        if self._by_the_clock:
             return []
         index = np.arange(len(self._usual))
         axes = np.unique(np.linspace(0, index[-1], _MOST_AXES).round())
@@ -89,11 +101,44 @@ class Probes:
         points = [way.shrinking * y for way in down for y in left_probes(way.lowest)]
         logs = np.transpose(points + [growing * y for growing in up for y in RIGHT_PROBES])
         log_density = lead((logs - np.expm1(logs)).sum(axis=0), self._ndim)
+        for i, way in enumerate(down):
+            logs.T[3 * i : 3 * i + 3] += way.held
         terms = self._terms(estimator, self._sample(np.exp(logs), life), life, log_density)
         triples = np.split(terms, len(down) + len(up))
         falling = zip(triples, down, strict=False)
         found = [left_remainder(triple, way.lowest, way.flat) for triple, way in falling]
         return found + [right_remainder(triple) for triple in triples[len(down) :]]
+
+    def _along_prior(self, estimator: Estimator, spread: Spread, given: Lifetime) -> list[Array]:
+        """Probe true lives far out in both tails of a prior."""
+        y = pad(stack([*left_probes(spread.lowest), *RIGHT_PROBES]), self._ndim)
+        lives, log_density = given.at(spread.centre - y), spread.log_density(y)
+        usual = self._terms(estimator, self._sample(self._usual, lives), lives, log_density)
+        found = [left_remainder(usual[:3], spread.lowest, _FLAT), right_remainder(usual[3:])]
+        # A short life may also be taken for a far longer one, though still a short one.
+        logs = np.tile(np.r_[0, 0, 0, RIGHT_PROBES] / 2, (len(self._usual), 1))
+        weight = log_density + lead((logs - np.expm1(logs)).sum(axis=0), self._ndim)
+        terms = self._terms(estimator, self._sample(np.exp(logs), lives), lives, weight)
+        found.append(right_remainder(terms[3:]))
+        if self._by_the_clock:
+            # A long life usually gives no failure, and so perhaps no estimate. One is what counts.
+            weight = log_density + given.w * lives.log_z(stages(self._question.plan)[0].stop)
+            terms = self._terms(estimator, self._one_failure(given), lives, weight)
+            found.append(left_remainder(terms[:3], spread.lowest, _FLAT))
+        return found
+
+    def _one_failure(self, given: Lifetime) -> Sample:
+        """Return a sample with one failure in the first stage, and none in any second."""
+        question, samples = self._question, []
+        for i, plan in enumerate(stages(question.plan)):
+            if isinstance(plan, WithReplacement):
+                rows = totals(1 - i, plan.n * plan.stop)
+            else:
+                life = given.at(given.v * given.log_age(plan.stop))
+                edge = -life.log_survival(plan.stop)[..., None]
+                rows = observe(plan, np.r_[0.5 + i, 2 : self._sizes[i] + 1] * edge, life)
+            samples.append(Sample(question.design.stages[i], rows))
+        return samples[0] if len(samples) == 1 else Pair(*samples)
 
     def _at_the_stop(self, estimator: Estimator, life: Lifetime) -> Array:
         """Probe a lone failure just before the clock stops the test."""
@@ -118,14 +163,18 @@ class Probes:
     def _terms(
         self, estimator: Estimator, sample: Sample, life: Lifetime, log_density: Array
     ) -> Array:
-        """Return the weighted loss and error at each probe: (probes, 2, *cells)."""
+        """Return the weighted loss, error and squared loss at each probe: (probes, 3, *cells)."""
         quantity, loss = self._question.quantity, self._question.loss
         truth = quantity.value(life)
         error = estimator.estimate(sample, quantity) - truth
-        terms = stack([loss.weighted(error, truth, log_density), error * np.exp(log_density)])
+        once, root = (loss.weighted(error, truth, log_density / power) for power in (1, 2))
+        terms = stack([once, error * np.exp(log_density), root**2])
         return np.moveaxis(np.where(np.isnan(terms), 0.0, terms), 0, 1)
 
 
 def _by_spacings(plan: Plan) -> Plan:
     """Replace a test with replacement by one whose total time on test has the same tails."""
-    return TypeII(plan.r, plan.r) if isinstance(plan, WithReplacement) and plan.r else plan
+    if not (isinstance(plan, WithReplacement) and plan.r):
+        return plan
+    r = plan.r
+    return TypeII(r, r) if plan.stop is None else Hybrid(r, r, plan.n * plan.stop / r)

@@ -79,8 +79,7 @@ def study_grid(
     """Check the arguments that say how to compute, run the study, and record its settings."""
     _checks.choice("method", method, ("auto", "exact", "simulation"))
     draws = _checks.scalar("draws", draws, whole=True, at_least=2)
-    rng = _checks.seed(random_seed)
-    seed = int(random_seed if isinstance(random_seed, int | np.integer) else rng.integers(2**53))
+    seed = _checks.whole_seed(random_seed)
     study = Study(estimators, question, method, draws, seed)
     grid = run(study, chunks, progressbar)
     if chunks is None:

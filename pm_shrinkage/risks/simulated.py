@@ -131,7 +131,7 @@ class Simulation:
 
     def cells(self, i: int) -> Cells:
         """Return the results of one estimator."""
-        count, (risk_beyond, bias_beyond) = self._defined[i, i], self._infinities[i]
+        count, (risk_beyond, bias_beyond, _) = self._defined[i, i], self._infinities[i]
         risk = self._losses[i, i] / count
         variance = np.maximum(self._squares[i, i] / count - risk**2, 0) / (count - 1)
         return {
@@ -144,18 +144,23 @@ class Simulation:
             **self._question.expected_units(self._continued[i] / self._draws),
         }
 
-    def dominated(self, i: int) -> bool:
-        """Say whether a few draws of many give most of a risk that is not known to be infinite."""
-        heavy = np.sqrt(self._squares[i, i]) > self._losses[i, i] / 2
-        heavy &= (self._infinities[i][0] == 0) & (self._defined[i, i] >= 1000)
-        return not self._question.loss.bounded and bool(heavy.any())
+    def heavy_tailed(self, i: int) -> bool:
+        """Say whether a risk that is not known to be infinite rests on rare, large losses."""
+        beyond = self._infinities[i]
+        dominated = np.sqrt(self._squares[i, i]) > self._losses[i, i] / 2
+        heavy = (dominated & (self._defined[i, i] >= 1000)) | (beyond.square != 0)
+        return not self._question.loss.bounded and bool(np.any(heavy & (beyond.risk == 0)))
+
+    def blank(self, i: int) -> bool:
+        """Say whether an estimator had no value for any draw in some cell."""
+        return not self._defined[i, i].all()
 
     def ratio(self, i: int, baseline: int) -> Cells:
         """Return an efficiency on the draws where both have a value, and its standard error."""
         j = baseline
         own, other = (
-            self._losses[i, j] + self._infinities[i][0],
-            self._losses[j, i] + self._infinities[j][0],
+            self._losses[i, j] + self._infinities[i].risk,
+            self._losses[j, i] + self._infinities[j].risk,
         )
         count = self._defined[i, j]
         value = np.where(count == 0, np.nan, np.where((own == 0) & (other == 0), 1.0, other / own))

@@ -23,6 +23,7 @@ from pm_shrinkage.risks.simulated import VALUES_AT_ONCE
 
 Advance = Callable[[float], None]
 Result = dict[str, Array]
+NO_DRAWS = "No simulated test gives"
 PAIRED = ("efficiency", "efficiency_error")
 
 
@@ -136,24 +137,27 @@ class Study:
 
     def _fill_simulated(self, result: Result, block: Block) -> Iterator[float]:
         """Fill in the simulated results and every ratio, yielding each share of the work."""
-        dominated = set()
+        heavy, blank = set(), set()
         for part, simulation in self._layout.simulations(self._estimators, block):
             for done in simulation.run(self._draws, self._seed):
                 yield done * _share(part, block)
             place = inside(part, block)
             for i, law in enumerate(self._laws):
                 if law is None:
-                    dominated |= {self.names[i]} if simulation.dominated(i) else set()
+                    heavy |= {self.names[i]} if simulation.heavy_tailed(i) else set()
+                    blank |= {self.names[i]} if simulation.blank(i) else set()
                     for name, values in simulation.cells(i).items():
                         result[name][(i, *place)] = values
                 for j in range(len(self.names) * self.paired):
                     for name, values in simulation.ratio(i, j).items():
                         result[name][(i, j, *place)] = values
-        for name in sorted(dominated):
+        for name in sorted(heavy):
             _checks.warn(
-                f"A few draws give most of the simulated risk of {name!r} in some cells, so there "
+                f"Rare large losses drive the simulated risk of {name!r} in some cells, so there "
                 "it may be far larger, or infinite, and its standard error means little."
             )
+        for name in sorted(blank):
+            _checks.warn(f"{NO_DRAWS} {name!r} a value in some cells, so its risk there is NaN.")
 
     def _fill_pair(self, result: Result, pair: tuple[int, int], block: Block) -> None:
         """Fill in the two ratios of a pair, where exact risks can give them."""

@@ -24,6 +24,7 @@ KEYS = {
     "posterior": "method vague_weight quantities",
     "check": "passed divergences rows reason",
     "confidence_bounds": "mean_life rate quantile(0.1)",
+    "jeffreys_bounds": "quantities reason",
     "estimates": "MLE UMVUE Bayes",
     "conflict": "probability found reason",
     "safe_range": "quantity low high empty plan held_fixed draws reason",
@@ -70,7 +71,20 @@ def test_the_report_explains_what_is_infinite_or_missing(sparse):
 
 
 def test_a_conflict_is_stated_plainly():
-    assert "YES." in str(pms.analyze(TUBES, 250, sample=False))
+    text = str(pms.analyze(TUBES, 250, sample=False))
+    assert "YES." in text
+    assert text.splitlines()[1] == "THE DATA CONFLICT WITH THE GUESS"
+
+
+def test_a_guess_that_passes_yet_flatters_is_shown_up():
+    text = " ".join(str(pms.analyze(pms.load_dataset("fans"), 75_000, sample=False)).split())
+    assert "lower bound on mean life from 20752 to 27076" in text
+    assert "The data alone say 28703, which is OUTSIDE" in text
+
+
+def test_bounds_that_rest_on_the_guess_alone_say_so():
+    test, family = pms.LifeTest.type1([], 20, 1000), pms.families.Weibull()
+    assert "rest on the guess" in str(pms.analyze(test, 3000, family, sample=False, risk_draws=0))
 
 
 def test_a_narrow_interval_gets_the_digits_to_show_it():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 
 import pm_shrinkage as pms
 from pm_shrinkage import families, plans
@@ -189,3 +189,20 @@ def test_units_do_not_matter(fans, power):
 def test_bad_arguments_are_named(options, error, words):
     with pytest.raises(error, match=words):
         pms.analyze(**{"test": FANS, "guess": 25_000, "sample": False, **options})
+
+
+def test_without_chi_square_bounds_jeffreys_prior_gives_them(fans):
+    # The rate's density is (1 - exp(-rate)) exp(-3 rate) / rate, whose tail is E1(3x) - E1(4x).
+    result = quick(pms.LifeTest.from_intervals([0, 3], [1, np.inf]), 5)
+    bound = result.jeffreys_bounds.loc["rate", "at_most"]
+    tail = (special.exp1(3 * bound) - special.exp1(4 * bound)) / np.log(4 / 3)
+    assert tail == pytest.approx(0.1)
+    assert result.to_dict()["jeffreys_bounds"]["quantities"]["rate"]["at_most"] == bound
+    assert fans.jeffreys_bounds is None
+
+
+def test_a_safe_range_that_is_only_noise_is_left_out():
+    test = pms.LifeTest.type1([412.5, 688, 845.2, 1020.7, 1190, 1333.3], n=12, stop=1500)
+    result = quick(test, 2000, families.Weibull(), risk_draws=300)
+    assert result.safe_range is None
+    assert "cannot settle it" in result.missing["safe_range"]

@@ -82,3 +82,16 @@ def test_an_estimator_without_a_guess_needs_one():
 def test_a_plan_that_sees_no_failures_compares_nothing():
     with pytest.raises(pms.UndefinedError, match="cannot be compared"):
         pms.safe_range(bayes(3), plans.TypeI(5, 1e-9), "mean_life")
+
+
+@pytest.mark.parametrize("location", [0, 1e-9, 1])
+def test_a_location_guessed_near_0_is_judged_in_units_of_the_scale(location):
+    family, plan = families.TwoParameterExponential(), plans.TypeII(10, 5)
+    shrunk = est.Linear(pms.Guess(location, of="location"), 0.5, est.UMVUE())
+    found = pms.safe_range(shrunk, plan, "location", est.UMVUE(), family, others={"scale": 7})
+    assert found == pytest.approx((0, location + np.sqrt(3 * 5 * 49 / (100 * 4))))
+
+
+def test_a_simulation_that_cannot_tell_the_estimators_apart_says_so():
+    with pytest.warns(UserWarning, match="too noisy"):
+        pms.safe_range(bayes(3), PLAN, "mean_life", method="simulation", draws=5)

@@ -199,3 +199,10 @@ ANY_LOCATION = priors.with_location(priors.Jeffreys(), lower=1, upper=5)
 def test_bad_models_are_refused(arguments, error, words):
     with pytest.raises(error, match=words):
         pms.posterior(*arguments)
+
+
+@pytest.mark.parametrize("name", ["mean_life", "draw"])
+def test_draws_refuse_an_axis_that_would_hide_them(name):
+    prior = pms.priors.median_matched(pms.Guess(pms.axis(name, [1, 20])), 3)
+    with pytest.raises(ValueError, match=f"cannot be named '{name}'"):
+        pms.posterior(pms.LifeTest.complete([1, 2]), prior).draw(2)

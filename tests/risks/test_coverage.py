@@ -58,3 +58,22 @@ def test_a_location_is_simulated():
     )
     assert grid.method == "simulation"
     assert abs(grid - 0.9) < 4 * grid.error
+
+
+@pytest.mark.parametrize("kind", ["eti", "lower"])
+@pytest.mark.parametrize(("r", "family"), [(10**6, families.Exponential()), (4, families.Gamma(5))])
+def test_a_reliability_that_rounds_to_0_or_1_is_still_covered_as_claimed(r, family, kind):
+    curve = pms.Reliability([0, 1e-13, 1e-9, 1, 800])
+    grid = pms.coverage(priors.Jeffreys(), plans.TypeII(r, r), curve, TRUTH, 0.8, kind, family)
+    np.testing.assert_allclose(grid.sel(theta=1), [1, 0.8, 0.8, 0.8, 0.8], atol=1e-8)
+
+
+def test_a_bound_on_a_falling_quantity_is_the_other_bound_on_the_life():
+    asked = PRIOR, plans.TypeII(9, 5)
+    expected = stats.gamma(5, scale=THETAS).sf(stats.gamma(8).ppf(0.2) * THETAS - 2)
+    np.testing.assert_allclose(pms.coverage(*asked, "rate", TRUTH, 0.8, "lower"), expected)
+
+
+def test_a_shortest_interval_that_rounding_would_decide_is_refused():
+    with pytest.raises(pms.UndefinedError, match="true reliability must lie between"):
+        pms.coverage(PRIOR, plans.TypeII(9, 5), pms.Reliability(1e-12), TRUTH, kind="hdi")

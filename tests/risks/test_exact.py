@@ -293,3 +293,9 @@ def test_bayes_risk_under_a_mixture_a_beta_and_a_poisson_plan():
     counted = plans.WithReplacement(2, stop=5)
     grid = pms.bayes_risk({"it": est.UMVUE()}, counted, "rate", priors.InverseGamma(3, 2))
     close(grid.risk, 1.5 / 10, 1e-8)
+
+
+def test_the_truth_may_be_a_reliability_at_labelled_times():
+    truth = {pms.Reliability([1, 2]): 0.5}
+    grid = one(est.MLE(), plans.TypeII(4, 4), "theta", truth)
+    close(grid.risk, (np.array([1, 2]) / np.log(2)) ** 2 / 4)

@@ -10,7 +10,7 @@ from pm_shrinkage import families, losses, plans, priors
 SHIFTED, WEIBULL = families.TwoParameterExponential(), families.Weibull()
 EITHER = pytest.mark.parametrize("method", ["auto", "simulation"])
 # Next to a divergence the tails are heavy, and simulation says so.
-pytestmark = pytest.mark.filterwarnings("ignore:A few draws give most")
+pytestmark = pytest.mark.filterwarnings("ignore:Rare large losses")
 
 
 def infinite(estimator, *args, function=pms.risk, **kwargs):
@@ -146,3 +146,50 @@ def test_efficiency_of_infinite_risks(method):
     np.testing.assert_array_equal(pms.efficiency(grid, "mle"), [1, np.nan, np.inf])
     np.testing.assert_array_equal(pms.efficiency(grid, "bayes"), [0, 0, 1])
     assert "both risks are infinite" in pms.efficiency(grid, "mle").attrs["note"]
+
+
+@pytest.mark.parametrize(
+    ("ranks", "family", "quantity", "other", "expected"),
+    [
+        # The estimate is one over a sum of the spacings after the first timed failure.
+        ([2, 3, 4], SHIFTED, "rate", "location", True),
+        ([2, 3, 4, 5], SHIFTED, "rate", "location", False),
+        ([3, 4, 5], WEIBULL, "shape", "shape", True),
+        ([3, 4, 5, 6], WEIBULL, "shape", "shape", False),
+    ],
+)
+def test_failures_crowd_at_the_first_that_is_timed(ranks, family, quantity, other, expected):
+    truth = {"scale": 1, other: 3}
+    assert infinite(est.MLE(), plans.Ranks(8, ranks), quantity, truth, family) == expected
+
+
+@pytest.mark.parametrize("second", [lambda n: plans.TypeII(n, n), lambda n: plans.TypeI(n, 1)])
+def test_a_second_stage_diverges_after_the_first_rejects(second):
+    pooling = est.al_hemyari_2009(pms.Guess(1, "rate"), 0.1, 0.4)
+    plan = plans.TwoStage(plans.TypeII(6, 6), second(pms.axis("n", [2, 3])))
+    assert infinite(pooling, plan, "rate", {"rate": 1}, method="simulation") == [True, False]
+
+
+@pytest.mark.parametrize(
+    "plan",
+    [
+        plans.TypeI(9, 1),
+        plans.Hybrid(9, 3, 1),
+        plans.WithReplacement(9, stop=1),
+        plans.WithReplacement(9, 3, 1),
+        plans.TwoStage(plans.TypeI(4, 1), plans.TypeI(3, 2)),
+    ],
+    ids=repr,
+)
+def test_a_test_stopped_by_time_needs_a_prior_mean(plan):
+    # The squared error grows like theta squared, and the chance of a failure falls like 1 / theta.
+    prior = priors.InverseGamma(pms.axis("alpha", [0.5, 1, 1.1]), 6)
+    found = infinite(est.MLE(), plan, "theta", prior, function=pms.bayes_risk, method="simulation")
+    assert found == [True, True, False]
+
+
+@pytest.mark.parametrize("plan", [plans.TypeII(9, 5), plans.TypeI(9, 2)], ids=repr)
+def test_linex_of_a_rate_needs_the_priors_generating_function(plan):
+    loss, prior = losses.Linex(pms.axis("a", [-7, -5])), priors.InverseGamma(3, 6)
+    options = {"function": pms.bayes_risk, "method": "simulation", "loss": loss}
+    assert infinite(est.MLE(), plan, "rate", prior, **options) == [True, False]

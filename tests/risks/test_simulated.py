@@ -185,7 +185,8 @@ def test_each_estimator_gets_its_own_method():
 
 
 def test_a_test_too_short_for_any_failure_is_all_undefined():
-    grid = pms.risk({"mle": est.MLE()}, plans.TypeI(3, 1e-12), "theta", {"theta": 1}, draws=50)
+    with pytest.warns(UserWarning, match="No simulated test gives 'mle' a value"):
+        grid = pms.risk({"mle": est.MLE()}, plans.TypeI(3, 1e-12), "theta", {"theta": 1}, draws=50)
     assert grid.undefined.item() == 1
     assert np.isnan(grid.risk.item())
 
@@ -195,5 +196,16 @@ def test_a_risk_that_one_draw_dominates_is_flagged():
         def estimate(self, sample, quantity):
             return np.minimum(sample.times[..., 0] ** -4.0, 1e30)
 
-    with pytest.warns(UserWarning, match="A few draws give most of the simulated risk of 'wild'"):
+    with pytest.warns(UserWarning, match="Rare large losses drive the simulated risk of 'wild'"):
         pms.risk({"wild": Wild()}, plans.TypeII(3, 3), "theta", {"theta": 1}, random_seed=0)
+
+
+def test_a_loss_without_variance_is_flagged_however_tame_its_draws():
+    def run(a):
+        asked = [est.MLE()], plans.TypeII(9, 4), "theta", {"theta": 2}
+        return pms.risk(*asked, loss=losses.RelativeLinex(a), method="simulation", draws=100)
+
+    # The loss has a mean for a below r, and a variance for a below r / 2.
+    assert np.isfinite(run(1.9).risk)
+    with pytest.warns(UserWarning, match="Rare large losses"):
+        assert np.isfinite(run(2.1).risk)
