@@ -14,10 +14,12 @@ import numpy as np
 from pm_shrinkage.data.simulation import hazards_from, observe, stages, totals
 from pm_shrinkage.estimators.base import Estimator
 from pm_shrinkage.estimators.sample import Pair, Sample
+from pm_shrinkage.losses import RelativeLinex
 from pm_shrinkage.numerics import Array, lead, pad, stack
 from pm_shrinkage.numerics.laws import RIGHT_PROBES, left_probes, left_remainder, right_remainder
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.plans import Hybrid, Plan, TypeII, WithReplacement
+from pm_shrinkage.quantities import Reliability
 from pm_shrinkage.risks.question import Question, columns
 from pm_shrinkage.risks.truths import Spread
 
@@ -27,6 +29,8 @@ _CROWDED, _ROUGHLY_FLAT = -8.0, 0.02
 _MOST_AXES = 32
 # Spacings of exactly 1 would put the MLE right on the truth.
 _USUAL_SPACING = 1.3
+# True cumulative hazards whose reliabilities are still floats, and what a sample may show instead.
+_HAZARDS, _SEEMING_HAZARDS = np.array([300.0, 400, 600]), (0.3, 200)
 
 
 class _WayDown(NamedTuple):
@@ -100,7 +104,7 @@ class Probes:
         down, up = self._ways_down(), self._ways_up()
         points = [way.shrinking * y for way in down for y in left_probes(way.lowest)]
         logs = np.transpose(points + [growing * y for growing in up for y in RIGHT_PROBES])
-        log_density = lead((logs - np.expm1(logs)).sum(axis=0), self._ndim)
+        log_density = self._log_density(logs)
         for i, way in enumerate(down):
             logs.T[3 * i : 3 * i + 3] += way.held
         terms = self._terms(estimator, self._sample(np.exp(logs), life), life, log_density)
@@ -116,10 +120,17 @@ class Probes:
         usual = self._terms(estimator, self._sample(self._usual, lives), lives, log_density)
         found = [left_remainder(usual[:3], spread.lowest, _FLAT), right_remainder(usual[3:])]
         # A short life may also be taken for a far longer one, though still a short one.
-        logs = np.tile(np.r_[0, 0, 0, RIGHT_PROBES] / 2, (len(self._usual), 1))
-        weight = log_density + lead((logs - np.expm1(logs)).sum(axis=0), self._ndim)
-        terms = self._terms(estimator, self._sample(np.exp(logs), lives), lives, weight)
-        found.append(right_remainder(terms[3:]))
+        ways = [(y[3:], np.divide(RIGHT_PROBES, 2))]
+        quantity = self._question.quantity
+        if isinstance(quantity, Reliability) and isinstance(self._question.loss, RelativeLinex):
+            # This loss divides by a truth that has underflowed out there, so stop short of that.
+            near = spread.centre - quantity.solve(-lead(_HAZARDS, self._ndim), given)
+            ways += [(near, np.log(_HAZARDS / seeming)) for seeming in _SEEMING_HAZARDS]
+        for place, stretch in ways:
+            short, logs = given.at(spread.centre - place), np.tile(stretch, (len(self._usual), 1))
+            weight = spread.log_density(place) + self._log_density(logs)
+            terms = self._terms(estimator, self._sample(np.exp(logs), short), short, weight)
+            found.append(right_remainder(terms))
         if self._by_the_clock:
             # A long life usually gives no failure, and so perhaps no estimate. One is what counts.
             weight = log_density + given.w * lives.log_z(stages(self._question.plan)[0].stop)
@@ -148,10 +159,14 @@ class Probes:
         terms = self._terms(estimator, question.samples([hazards], life, self._ndim), life, y)
         return left_remainder(terms, _CROWDED, _ROUGHLY_FLAT)
 
+    def _log_density(self, logs: np.ndarray) -> Array:
+        """Return the log density of the logs of spacings, less that where all are 1."""
+        return lead((logs - np.expm1(logs)).sum(axis=0), self._ndim)
+
     def _sample(self, spacings: np.ndarray, life: Lifetime) -> Sample:
         hazards = [
-            # A count of failures has no tail that a loss outgrows, so any one will do.
-            np.full((part.shape[1], 1), 0.1)
+            # A count has no spacings. It is a little high, or a little low for long ones.
+            np.where(part.T > 2, 0.9, 0.1)
             if isinstance(plan, WithReplacement)
             else hazards_from(plan, part)
             for plan, part in zip(

@@ -193,3 +193,11 @@ def test_linex_of_a_rate_needs_the_priors_generating_function(plan):
     loss, prior = losses.Linex(pms.axis("a", [-7, -5])), priors.InverseGamma(3, 6)
     options = {"function": pms.bayes_risk, "method": "simulation", "loss": loss}
     assert infinite(est.MLE(), plan, "rate", prior, **options) == [True, False]
+
+
+@EITHER
+def test_relative_linex_of_a_reliability_needs_the_prior_mean_of_its_reciprocal(method):
+    loss, prior = losses.RelativeLinex(pms.axis("a", [-1, 1])), priors.InverseGamma(3, 6)
+    asked = est.MLE(), plans.TypeII(9, 5), pms.Reliability([5, 7]), prior
+    found = infinite(*asked, function=pms.bayes_risk, method=method, loss=loss)
+    assert found == [[False, True], [True, True]]
