@@ -19,7 +19,7 @@ from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.plans import Plan
 from pm_shrinkage.quantities import SCALE, Guess, Quantity, QuantityLike
 from pm_shrinkage.risks import efficiency, risk
-from pm_shrinkage.risks.grids import Seed
+from pm_shrinkage.risks.grids import UNDERFLOW, Seed
 from pm_shrinkage.risks.study import NO_DRAWS
 
 
@@ -102,7 +102,7 @@ class Contest:
         truth = xr.DataArray(np.broadcast_to(moved, (len(offset), *grid.shape)), dims=dims)
         with warnings.catch_warnings():
             # The caller learns of it from "blank".
-            warnings.filterwarnings("ignore", NO_DRAWS)
+            warnings.filterwarnings("ignore", f"{NO_DRAWS}|{UNDERFLOW}")
             result = self.risks(estimator, {self._moved: truth}).transpose(..., *dims)
         own, base = result["risk"].values
         ratio = efficiency(result, "baseline")
@@ -111,7 +111,7 @@ class Contest:
             "error": ratio["error"].values[0],
             "risk": own,
             "baseline": base,
-            "blank": (result["undefined"].values == 1).any(axis=0),
+            "blank": np.isnan(own) | np.isnan(base),
             "simulated": "simulation" in result["method"].values,
             "nested": bool(self.family.nuisance) or "expected_units" in result,
         }

@@ -142,7 +142,7 @@ def safe_range(
     if np.any(blind):
         _checks.warn(
             "The safe range may go further: it stops where the true life is so long or short that "
-            "no simulated test gives both estimators a value."
+            "no simulated test gives both estimators a value, or the loss overflows."
         )
     distance = find_root(
         lambda x: -log_efficiency(x[None])[0][0],

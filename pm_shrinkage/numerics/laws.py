@@ -93,6 +93,8 @@ class _Survey(NamedTuple):
     scale: Array
     #: The relative error that the integrand already has.
     noise: Array
+    #: The first term where the integral is cut off on the right.
+    cut: Array
 
 
 class Law:
@@ -108,7 +110,7 @@ class Continuous(Law):
 
     width: Array
     lowest: Array = -REACH
-    right_probes = RIGHT_PROBES
+    right_probes: Sequence[Array] = RIGHT_PROBES
 
     def log_density(self, y: Array) -> Array:
         """Return the log density."""
@@ -170,11 +172,11 @@ class Continuous(Law):
         else:
             scale = (_finite(found.scale) * span).max(axis=0)
             noise = (_finite(found.error) * span).max(axis=0) / largest[0]
-        noise = np.minimum(_finite(noise), 1e3)
-        return _Survey(edges[0 if np.any(self.lowest) else 1 :], beyond, scale, noise)
+        noise, cut = np.minimum(_finite(noise), 1e3), _finite(by_point[4, 0])
+        return _Survey(edges[0 if np.any(self.lowest) else 1 :], beyond, scale, noise, cut)
 
     def expect(self, f: Integrand, hints: Hints = NO_HINTS) -> Sums:
-        edges, beyond, scale, noise = self._survey(f, hints)
+        edges, beyond, scale, noise, cut = self._survey(f, hints)
         count, infinite = len(beyond), ~np.isfinite(beyond)
         overflow, tolerance = np.zeros(beyond.shape), hints.tolerance + noise
 
@@ -197,13 +199,13 @@ class Continuous(Law):
         values = sums[:count] + np.where(infinite, beyond, beyond + overflow)
         values[1] = np.where(np.abs(values[1]) < 1e-13 * scale, 0.0, values[1])
         inherited = sums[count] if len(sums) > count else noise * np.abs(values[0])
-        return Sums(list(values), errors[0] + inherited + 1e-15 * np.abs(values[0]), scale)
+        return Sums(list(values), errors[0] + inherited + cut + 1e-15 * np.abs(values[0]), scale)
 
     def divide(
         self, f: Integrand, lower: Array, upper: Array, rounding: Array = 0.0
     ) -> tuple[Sums, Sums] | None:
         """Integrate `f` inside and outside many regions for the price of one, if it is tame."""
-        edges, beyond, _, noise = self._survey(f, Hints(rounding=rounding, tolerance=1e-13))
+        edges, beyond, _, noise, _ = self._survey(f, Hints(rounding=rounding, tolerance=1e-13))
         if not np.isfinite(beyond).all() or np.any(noise > 1e-11):
             return None
         seen: dict[bytes, Sequence[Array]] = {}

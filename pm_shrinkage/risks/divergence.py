@@ -14,14 +14,12 @@ import numpy as np
 from pm_shrinkage.data.simulation import hazards_from, observe, stages, totals
 from pm_shrinkage.estimators.base import Estimator
 from pm_shrinkage.estimators.sample import Pair, Sample
-from pm_shrinkage.losses import RelativeLinex
 from pm_shrinkage.numerics import Array, lead, pad, stack
 from pm_shrinkage.numerics.laws import RIGHT_PROBES, left_probes, left_remainder, right_remainder
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.plans import Hybrid, Plan, TypeII, WithReplacement
-from pm_shrinkage.quantities import Reliability
 from pm_shrinkage.risks.question import Question, columns
-from pm_shrinkage.risks.truths import Spread
+from pm_shrinkage.risks.truths import LAST_HAZARDS, Spread
 
 _FLAT = 1e-6
 # Failures that crowd together can be told apart only so far, and then only roughly.
@@ -29,8 +27,8 @@ _CROWDED, _ROUGHLY_FLAT = -8.0, 0.02
 _MOST_AXES = 32
 # Spacings of exactly 1 would put the MLE right on the truth.
 _USUAL_SPACING = 1.3
-# True cumulative hazards whose reliabilities are still floats, and what a sample may show instead.
-_HAZARDS, _SEEMING_HAZARDS = np.array([300.0, 400, 600]), (0.3, 200)
+# The cumulative hazards that a sample may show when the true one is among the `LAST_HAZARDS`.
+_SEEMING_HAZARDS = 0.3, 300
 
 
 class _WayDown(NamedTuple):
@@ -115,20 +113,18 @@ class Probes:
 
     def _along_prior(self, estimator: Estimator, spread: Spread, given: Lifetime) -> list[Array]:
         """Probe true lives far out in both tails of a prior."""
-        y = pad(stack([*left_probes(spread.lowest), *RIGHT_PROBES]), self._ndim)
+        y = pad(stack([*left_probes(spread.lowest), *spread.right_probes]), self._ndim)
         lives, log_density = given.at(spread.centre - y), spread.log_density(y)
         usual = self._terms(estimator, self._sample(self._usual, lives), lives, log_density)
         found = [left_remainder(usual[:3], spread.lowest, _FLAT), right_remainder(usual[3:])]
         # A short life may also be taken for a far longer one, though still a short one.
-        ways = [(y[3:], np.divide(RIGHT_PROBES, 2))]
-        quantity = self._question.quantity
-        if isinstance(quantity, Reliability) and isinstance(self._question.loss, RelativeLinex):
-            # This loss divides by a truth that has underflowed out there, so stop short of that.
-            near = spread.centre - quantity.solve(-lead(_HAZARDS, self._ndim), given)
-            ways += [(near, np.log(_HAZARDS / seeming)) for seeming in _SEEMING_HAZARDS]
-        for place, stretch in ways:
-            short, logs = given.at(spread.centre - place), np.tile(stretch, (len(self._usual), 1))
-            weight = spread.log_density(place) + self._log_density(logs)
+        stretches = [np.divide(RIGHT_PROBES, 2)]
+        if spread.right_probes is not RIGHT_PROBES:
+            stretches = [np.log(LAST_HAZARDS) - np.log(seeming) for seeming in _SEEMING_HAZARDS]
+        short = given.at(spread.centre - y[3:])
+        for stretch in stretches:
+            logs = np.tile(stretch, (len(self._usual), 1))
+            weight = log_density[3:] + self._log_density(logs)
             terms = self._terms(estimator, self._sample(np.exp(logs), short), short, weight)
             found.append(right_remainder(terms))
         if self._by_the_clock:

@@ -20,15 +20,16 @@ from pm_shrinkage.losses import SQUARED, Loss, RelativeLinex, as_loss
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.plans import Plan
 from pm_shrinkage.priors.base import Prior, as_prior, is_proper
-from pm_shrinkage.quantities import LOCATION, Guess, QuantityLike
+from pm_shrinkage.quantities import LOCATION, Guess, Quantity, QuantityLike, Reliability
 from pm_shrinkage.risks.question import Question, ratio
 from pm_shrinkage.risks.running import Chunks, run
 from pm_shrinkage.risks.study import Study
-from pm_shrinkage.risks.truths import Drawn, Stated, Truth
+from pm_shrinkage.risks.truths import LAST_HAZARDS, Drawn, Stated, Truth
 
 #: The layout of a result's variables and attributes, which stored results carry.
 FORMAT_VERSION = 1
 DRAWS = 10_000
+UNDERFLOW = "The true reliability is too small for RelativeLinex to divide by"
 Seed = int | np.random.Generator | None
 
 
@@ -47,6 +48,25 @@ def ask(plan: Plan, quantity: QuantityLike, truth: Truth, loss: Loss, family: Fa
         if np.any(values == 0):
             raise UndefinedError("RelativeLinex divides by the true location, got 0. Use Linex(a).")
     return question
+
+
+def _divisor(quantity: Quantity, loss: Loss) -> Reliability | None:
+    """Return the reliability that a loss divides by, if there is one."""
+    relative = isinstance(loss, RelativeLinex)
+    return quantity if relative and isinstance(quantity, Reliability) else None
+
+
+def _without_underflow(grid: xr.Dataset, question: Question) -> xr.Dataset:
+    """Blank the cells in which the loss divides by a reliability that no float can hold."""
+    if not _divisor(question.quantity, question.loss):
+        return grid
+    cells = Grid(question.quantity, question.truth)
+    quantity, truth = cells.bind((question.quantity, question.truth))
+    hazard = cells.wrap(-quantity.log_value(truth.typical(question.family)))
+    if np.all(held := hazard < LAST_HAZARDS[-1 if isinstance(truth, Stated) else 0]):
+        return grid
+    _checks.warn(f"{UNDERFLOW} in some cells, so the risk there is NaN. Use Linex or Squared.")
+    return grid.assign({name: grid[name].where(held) for name in grid if name != "undefined"})
 
 
 def _attributes(estimators: dict[str, Estimator], question: Question) -> dict[str, Any]:
@@ -81,7 +101,7 @@ def study_grid(
     draws = _checks.scalar("draws", draws, whole=True, at_least=2)
     seed = _checks.whole_seed(random_seed)
     study = Study(estimators, question, method, draws, seed)
-    grid = run(study, chunks, progressbar)
+    grid = _without_underflow(run(study, chunks, progressbar), question)
     if chunks is None:
         study.refuse_undefined(grid["undefined"].values)
     truth = question.truth
@@ -193,7 +213,8 @@ def bayes_risk(
         raise UndefinedError(
             f"a Bayes risk needs a proper prior, got {prior!r}. Use risk with stated truths."
         )
-    question = ask(plan, quantity, Drawn(prior), loss, family)
+    truth = Drawn(prior, _divisor(family.quantity(quantity), loss))
+    question = ask(plan, quantity, truth, loss, family)
     return study_grid(
         as_named(estimators), question, method, draws, random_seed, progressbar, chunks
     )

@@ -17,7 +17,10 @@ from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.quadrature import peak_edges
 from pm_shrinkage.priors.base import Prior, draw_log_theta
 from pm_shrinkage.priors.kernels import Kernel, Point
-from pm_shrinkage.quantities import SHAPE, Quantity
+from pm_shrinkage.quantities import SHAPE, Quantity, Reliability
+
+#: Cumulative hazards whose reliabilities are nearly, but not yet, too small for a float.
+LAST_HAZARDS = (400.0, 600.0, 690.0)
 
 # Takes true lives and the log of their density, and returns terms that the density has weighted.
 Integrand = Callable[[Lifetime, Array], Sums]
@@ -65,10 +68,13 @@ class Stated(Truth):
 class Spread(Continuous):
     """How far log theta lies below a kernel's peak, so that its slow tail is on the left."""
 
-    def __init__(self, kernel: Kernel, reach: Array) -> None:
+    def __init__(self, kernel: Kernel, reach: Array, shortest: Array = None) -> None:
         _, self.centre, self.width = peak_edges(kernel.log_density, kernel.centre, kernel.width)
         # The sampling law must still reach beyond the farthest truth.
         self._kernel, self.lowest = kernel, -0.4 * reach
+        if shortest is not None:
+            ends = zip(shortest, self.right_probes, strict=True)
+            self.right_probes = [np.where(at > -np.inf, self.centre - at, y) for at, y in ends]
 
     def log_density(self, y: Array) -> Array:
         return self._kernel.log_density(self.centre - y)
@@ -79,7 +85,15 @@ class Drawn(Truth):
     """A proper prior."""
 
     prior: Prior
+    #: A reliability that the loss divides by, and that must therefore not underflow.
+    divisor: Reliability | None = None
     size = NODES
+
+    def _shortest(self, life: Lifetime) -> list[Array] | None:
+        """Return the log thetas at which to judge the tail of short lives, if not the usual."""
+        if self.divisor is None:
+            return None
+        return [self.divisor.solve(-hazard, life) for hazard in LAST_HAZARDS]
 
     def _given(self, family: Family, chance: Array) -> Lifetime:
         if not family.nuisance:
@@ -103,7 +117,7 @@ class Drawn(Truth):
             if isinstance(kernel, Point):
                 parts.append(f(life.at(kernel.log_theta), log_weight))
                 continue
-            spread = Spread(kernel, design.reach)
+            spread = Spread(kernel, design.reach, self._shortest(life))
 
             def terms(
                 y: Array, log_density: Array, at: Array = spread.centre, w: Array = log_weight
@@ -119,4 +133,4 @@ class Drawn(Truth):
         life = self._given(design.family, 0.0)
         reach = np.minimum(design.reach, 250 * life.v)
         kernels = [kernel for _, kernel in self.prior.parts(life) if not isinstance(kernel, Point)]
-        return [(Spread(kernel, reach), life) for kernel in kernels]
+        return [(Spread(kernel, reach, self._shortest(life)), life) for kernel in kernels]

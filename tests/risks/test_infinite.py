@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import integrate, stats
 
 import pm_shrinkage as pms
 from pm_shrinkage import estimators as est
@@ -201,3 +202,24 @@ def test_relative_linex_of_a_reliability_needs_the_prior_mean_of_its_reciprocal(
     asked = est.MLE(), plans.TypeII(9, 5), pms.Reliability([5, 7]), prior
     found = infinite(*asked, function=pms.bayes_risk, method=method, loss=loss)
     assert found == [[False, True], [True, True]]
+
+
+def test_a_reliability_that_underflows_is_not_taken_for_a_divergence():
+    asked = [est.MLE()], plans.WithReplacement(4, stop=1.5), pms.Reliability(9)
+    loss = losses.RelativeLinex(-1)
+
+    def weighted_risk(rate):
+        counts = np.arange(1, 2000)
+        log_ratio = 9 * (rate - counts / 6)
+        log_weight = stats.poisson.logpmf(counts, 6 * rate) + stats.gamma.logpdf(
+            rate, 3, scale=1 / 6
+        )
+        rest = np.exp(1 - np.exp(log_ratio)) - 2
+        return np.sum(np.exp(log_ratio + log_weight) + rest * np.exp(log_weight))
+
+    expected = integrate.quad(weighted_risk, 0, 60, points=[1, 5])[0] / (1 - 0.5**3)
+    grid = pms.bayes_risk(*asked, priors.InverseGamma(3, 6), loss=loss)
+    assert grid.risk.item() == pytest.approx(expected, rel=1e-8)
+    with pytest.warns(UserWarning, match="too small for RelativeLinex"):
+        grid = pms.risk(*asked, {"rate": pms.axis("rate", [1, 200])}, loss=loss)
+    assert grid.risk.isnull().values.tolist() == [[False, True]]
