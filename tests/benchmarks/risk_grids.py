@@ -5,6 +5,7 @@ import math
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 from scipy import integrate, stats
@@ -102,11 +103,12 @@ def large(cells, kind):
 
 def scaling():
     for kind, cells in (("Pretest", 500_000), ("Linear", 20_000)):
-        small, big = (
-            best(lambda n=n, kind=kind: large(n, kind), 2)[0] for n in (cells, 10 * cells)
+        runs = [partial(large, n, kind) for n in (cells, 10 * cells)]
+        small, big = np.median([[best(run, 1)[0] for run in runs] for _ in range(9)], axis=0)
+        print(
+            f"{kind}, {cells:,} cells and ten times as many: {small:.3g} s and {big:.3g} s, "
+            f"{big / small:.1f} times as long (target 12)"
         )
-        print(f"{kind}, {cells:,} cells and ten times as many: {small:.3g} s and {big:.3g} s, "
-              f"{big / small:.1f} times as long (target 12)")  # fmt: skip
         subprocess.run([sys.executable, __file__, kind], check=True)
 
 

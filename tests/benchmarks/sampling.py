@@ -42,19 +42,14 @@ def theirs(test, **options):
     return pm.sample(model=by_hand(test), **SETTINGS, **options)
 
 
-def effective_draws_per_second(fit, n):
+def effective_draws_per_second(fit, test, seed):
     """Time a whole fit, from building the model on, and check its answer."""
-    test = make_test(n)
     fit(test, draws=5, tune=5)
     start = time.perf_counter()
-    idata = fit(test, random_seed=1)
+    idata = fit(test, random_seed=seed)
     seconds = time.perf_counter() - start
     assert pms.check(idata, pms.posterior(test, PRIOR))["ok"].all()
-    speed = float(az.ess(idata, var_names=["rate"])["rate"]) / seconds
-    print(
-        f"  {fit.__name__:6} n = {n:>7,}: {seconds:6.1f} s, {speed:7.1f} effective draws a second"
-    )
-    return speed
+    return float(az.ess(idata, var_names=["rate"])["rate"]) / seconds
 
 
 def seconds_per_gradient(n):
@@ -85,10 +80,13 @@ def main():
         f"Log density and gradient, n = 10,000: {mine * 1e6:.0f} us beside {other * 1e6:.0f} us, "
         f"{other / mine:.1f} times as fast (target 1)"
     )
-    small, large = (effective_draws_per_second(ours, units) for units in (30, n))
-    ratio = large / effective_draws_per_second(theirs, n)
-    print(f"Effective draws a second, n = {n:,}: {ratio:.0f} times as many (target 40)")
-    print(f"The same, n = {n:,} over n = 30: {large / small:.2f} (target 1)")
+    # The quick fits take turns and give a median. The slow one runs once.
+    tests = make_test(30), make_test(n)
+    speeds = [[effective_draws_per_second(ours, test, seed) for test in tests] for seed in range(9)]
+    small, large = np.median(speeds, axis=0)
+    print(f"Effective draws a second: {small:.0f} at n = 30, {large:.0f} at n = {n:,}")
+    peer = effective_draws_per_second(theirs, tests[1], 0)
+    print(f"pm.Censored at n = {n:,}: {peer:.1f}, so {large / peer:.0f} times as many (target 40)")
 
 
 if __name__ == "__main__":
