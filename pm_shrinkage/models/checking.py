@@ -21,7 +21,7 @@ from pm_shrinkage.quantities import Quantity, QuantityLike
 # Thirty normal scores would pass 4.2 once in 1,000 checks. The margin is for the noise in the
 # effective sample sizes and the skew of the means.
 _Z_LIMIT = 5.0
-# The usual 1.01 is passed by chance in about one correct fit in a hundred of 2,000 draws.
+# Correct fits of a few thousand draws often pass the usual 1.01 by chance.
 _R_HAT_LIMIT = 1.05
 # With fewer draws in a chain, neither R-hat nor an effective sample size means much.
 _FEWEST_DRAWS = 50
