@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _PLANS = {
     "stated": "The plan is {}.",
     "inferred": "No plan was stated. The rows show {}.",
-    "assumed": "The data show no plan. Where one is needed, as for risks, {} is assumed.",
+    "assumed": "The data show no plan. Risks assume {}.",
     None: "The data show no plan.",
 }
 _ALARM = Section(
@@ -203,9 +203,12 @@ def _estimates(result: Analysis) -> Section:
     body: list[str | Table] = [_by_quantity(result, values.dropna(how="all"))]
     body.append("Bayes is the posterior mean above. The others are for comparison.")
     causes = table["note"].str.replace(r"(?<=\.) .*", "", regex=True)
-    for cause, rows in table.groupby(causes[causes != ""], sort=False):
+    gaps = values.isna().all(axis=1).map({True: "No value", False: "Not every value"})
+    for (gap, cause), rows in table.groupby([gaps, causes[causes != ""]], sort=False):
         names = ", ".join(name.split("(")[0] for name in rows.index)
-        body.append(f"- No value from {names}: {cause}")
+        body.append(f"- {gap} from {names}: {cause}")
+    if (values < 0).any(axis=None) or (values.filter(like="reliability") > 1).any(axis=None):
+        body.append("- Some estimates are impossible values. They are shown as computed.")
     return Section("Estimators side by side", body)
 
 

@@ -71,7 +71,8 @@ def read(
     time, status, count : column, optional
         Each row's time, whether it ended in failure, and how many units it stands for.
     failures, suspensions : column, optional
-        Separate columns of failure times and of survivors' times.
+        Separate columns of failure times and of survivors' times. With `time`, the numbers of each
+        at that time.
     lower, upper : column, optional
         Bounds on each failure time. An empty or infinite upper bound is a survivor.
     rank, removed : column, optional

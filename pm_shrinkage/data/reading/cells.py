@@ -31,8 +31,10 @@ NUMBER = {
 }
 CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 _PART = r"(\d{1,4}|[^\W\d_]{3,9})"
+# SAS writes 01JAN2024.
+_GAP = r"(?:(?:st|nd|rd|th)?[-/., ]{1,2}|(?<=\d)(?=[A-Za-z]{3}\d)|(?<=\d[A-Za-z]{3})(?=\d))"
 DATE = re.compile(
-    rf"{_PART}(?:st|nd|rd|th)?[-/., ]{{1,2}}{_PART}(?:st|nd|rd|th)?[-/., ]{{1,2}}(\d{{1,4}})"
+    rf"{_PART}{_GAP}{_PART}{_GAP}(\d{{1,4}})"
     r"(?:(?:T|,? +)(\d\d?:\d\d\S*?) ?([AaPp][Mm])?)?"
 )
 _MONTHS = "january february march april may june july august september october november december"
@@ -111,7 +113,9 @@ def split_time(text: str) -> tuple[str, str | None, bool]:
         text = text.removeprefix(">").removesuffix("+").strip()
     if text[-1:].isalpha():
         number = text.rstrip("abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ")
-        if number and (unit := UNITS.get(text[len(number) :].lower())):
+        # A capital S is more likely a suspension than seconds.
+        suffix = text[len(number) :]
+        if number and suffix != "S" and (unit := UNITS.get(suffix.lower())):
             return number.strip(), unit, marked
     return text, None, marked
 

@@ -36,6 +36,9 @@ def read_ages(table: Table, options: Options) -> tuple[np.ndarray, np.ndarray]:
         end.refuse(running, "has no date. If the unit still works, pass the date with as_of=.")
     else:
         as_of = _as_of(options)
+        last = as_of.date()
+        late = end.spread([moment is not None and moment.date() > last for moment in ends])
+        end.refuse(late, "is after as_of=. Correct one, or empty it if the unit still works.")
         ends = [moment or as_of for moment in ends]
     origin = starts[0]
     assert origin is not None
@@ -95,7 +98,8 @@ def _read_dates(
         index, code = max(failures)
         raise columns[index].cell_error(
             code,
-            "is not a date like the others, from 1901 to 2199. Correct it, or check date_order=.",
+            "is not a date like the others, from 1901 to 2199. Correct it, empty it if it stands "
+            "for no date, or check date_order=.",
         )
     (order, moments), *rivals = fitting.items()
     for rival, others in rivals:

@@ -54,6 +54,11 @@ class Field:
         return any(map(is_value, self.sample)) and not self.dated
 
     @property
+    def whole(self) -> bool:
+        """Whether it holds whole numbers, and nothing else but gaps."""
+        return bool(self.values) and all(map(str.isdecimal, self.values))
+
+    @property
     def flags(self) -> bool:
         """Whether its values could be a status."""
         values = self.values - words.MISSING
@@ -63,12 +68,13 @@ class Field:
     def outcomes(self) -> bool:
         """Whether its values are a status whatever its header: "failed" and "suspended", say."""
         failed, survived = self.values & words.FAILED, self.values & words.SURVIVED_VALUES
-        return bool(failed and survived) and failed | survived == self.values
+        spelled = bool(failed and survived) and failed | survived == self.values
+        return spelled or self.values in ({"f", "s"}, {"f", "p"}, {"ok", "nok"})
 
     @property
     def hints_at_status(self) -> bool:
         """Whether a value is a status, or only some speak of failure, as in "bearing failure"."""
-        spelled = (words.FAILED_VALUES | words.SURVIVED_VALUES) - {"f", "s", "c", "ok"}
+        spelled = (words.FAILED_VALUES | words.SURVIVED_VALUES) - {"f", "s", "c", "p", "ok"}
         said = {frozenset(words.tokens(text)) for text in self.sample}
         partly = len({bool(one & words.FAILED) for one in said}) > 1
         # Every kind of "failure mode" is a failure, whether or not it says so.

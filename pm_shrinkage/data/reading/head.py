@@ -104,6 +104,12 @@ def _merit(
     return spans, exact > 1, roles > 0 and adjacent, roles, len(body) == len(head) - at - 1
 
 
+def has_row_names(names: Sequence[Cell], body: list[Row]) -> bool:
+    """Whether the rows are numbered in a first column that the header skips, as R writes them."""
+    starts = [(len(row) - len(names), row[0]) for _, row in body]
+    return bool(body) and starts == [(1, str(i + 1)) for i in range(len(body))]
+
+
 def resembles(row: Sequence[Cell], data: Sequence[Cell]) -> bool:
     """Whether a row has its values where a row of data has them, and is no "label: value"."""
     places = [[i for i, cell in enumerate(cells) if is_value(cell)] for cells in (row, data)]
@@ -113,7 +119,7 @@ def resembles(row: Sequence[Cell], data: Sequence[Cell]) -> bool:
 
 def _is_broken_value(text: str) -> bool:
     lost = plain(text) in words.MISSING | words.UNKNOWN
-    return lost or re.match(r"[-+<>~=]?\d\S*$|=|#\w.*[!?]$", text) is not None
+    return lost or re.match(r"[-+<>~=]?\d\S*$|[\d., ]+$|=|#\w.*[!?]$", text) is not None
 
 
 def _is_title(row: Sequence[Cell]) -> bool:

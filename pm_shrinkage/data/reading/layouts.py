@@ -11,6 +11,7 @@ from pm_shrinkage.data.reading.options import Options
 from pm_shrinkage.data.reading.status import read_status
 from pm_shrinkage.data.reading.table import Table, summary_error
 from pm_shrinkage.data.reading.times import Numbers, read_numbers
+from pm_shrinkage.data.reading.words import PLURALS
 
 
 def build(table: Table, options: Options) -> LifeTest:
@@ -36,6 +37,8 @@ def build(table: Table, options: Options) -> LifeTest:
 
     if counts is not None and len(counts):
         columns["count"].refuse(np.array([not counts.any()]), "starts a column of zeros only.")
+    if "time" in columns and "failures" in columns:
+        return _whole_sample(_from_tallies(table, numbers), options)
     if "time" in columns:
         return _from_times(table, numbers, failed, counts, options)
     if "lower" in columns:
@@ -48,7 +51,7 @@ def build(table: Table, options: Options) -> LifeTest:
             columns["end"].refuse(running & failed, "is needed, since the unit failed. Fill it in.")
         test = LifeTest.from_events(times, ~running if failed is None else failed, counts)
     else:
-        test = _from_two_columns(table, numbers)
+        test = _from_two_columns(table, numbers, options)
     return _whole_sample(test, options)
 
 
@@ -198,13 +201,43 @@ def _from_bounds(
     )
 
 
-def _from_two_columns(table: Table, numbers: dict[str, Numbers]) -> LifeTest:
+def _from_tallies(table: Table, numbers: dict[str, Numbers]) -> LifeTest:
+    """Return the failures and then the suspensions that each row counts."""
+    _refuse_marks(table, numbers, "time")
+    column = table.columns["failures"]
+    counts = np.column_stack([numbers[role].values for role in ("failures", "suspensions")])
+    if counts.max() <= 1 and not column.field.header.words & (PLURALS | {"number", "n"}):
+        other = table.columns["suspensions"].field.label
+        column.refuse(counts.sum(axis=1) != 1, f"contradicts {other}. Correct one.")
+    table.notes.append("The failures and suspensions are numbers of units at each time.")
+    rows, sides = np.nonzero(counts)
+    return LifeTest.from_events(
+        _times(table, numbers, "time")[rows], sides == 0, counts[rows, sides]
+    )
+
+
+def _refuse_double_entries(table: Table, times: np.ndarray) -> None:
+    """Refuse rows of one unit each, in which the second time is a placeholder or a planned end."""
+    column, gaps = table.columns["failures"], np.isnan(times)
+    padded = np.all((times == 0).sum(axis=1) == 1)
+    # Two separate lists would have no gaps until their ends.
+    planned = not gaps[:, 1].any() and np.any(gaps[:-1, 0] & ~gaps[1:, 0])
+    column.refuse(
+        ~gaps.any(axis=1) & (padded or planned),
+        "has a suspension in the same row. Empty the cell that does not apply, or pass failures= "
+        "and suspensions= if they are two units.",
+    )
+
+
+def _from_two_columns(table: Table, numbers: dict[str, Numbers], options: Options) -> LifeTest:
     """Return the times row by row, each row's failure before its suspension."""
     _refuse_marks(table, numbers, "failures")
     roles = [role for role in ("failures", "suspensions") if role in numbers]
     times = np.column_stack([numbers[role].values for role in roles])
     for role in roles:
         table.columns[role].refuse(np.isinf(numbers[role].values), "is not a time. Correct it.")
+    if len(roles) == 2 and not options.columns:
+        _refuse_double_entries(table, times)
     present = ~np.isnan(times)
     table.columns[roles[0]].refuse(~present.any(axis=1), "leaves the row without a time.")
     failed = np.broadcast_to([role == "failures" for role in roles], times.shape)

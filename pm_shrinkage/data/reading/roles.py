@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import itertools
 from dataclasses import dataclass
 
 from pm_shrinkage.data.reading import words
+from pm_shrinkage.data.reading.doubts import doubts, question
 from pm_shrinkage.data.reading.fields import Field
 from pm_shrinkage.data.reading.head import position
 from pm_shrinkage.data.reading.options import Options
@@ -17,9 +17,9 @@ _LAYOUTS = {
     ("lower", "upper"): ("status", "count"),
     ("start", "end"): ("status", "count"),
 }
+# The numbers of failures and suspensions at each time.
+_TALLIES = ("time", "failures", "suspensions")
 _BOUNDS = ("lower", "start")
-_IDENTIFIERS = frozenset({"id", "serial", "sn", "part", "lot", "batch", "index", "order", "no"})
-_SUBJECTS = frozenset({"unit", "item", "specimen", "sample"})
 
 
 def assign(fields: list[Field], options: Options, where: str) -> dict[str, Field]:
@@ -31,11 +31,12 @@ def assign(fields: list[Field], options: Options, where: str) -> dict[str, Field
     free = [f for f in fields if f.index not in taken and (f.name or f.values)]
     chooser = _Chooser(chosen, free, where, any(field.name for field in fields))
     layout = chooser.choose_layout()
-    if stray := {r: f for r, f in chosen.items() if r not in (*layout, *_LAYOUTS[layout])}:
+    if stray := {r: f for r, f in chosen.items() if r not in layout + _LAYOUTS.get(layout, ())}:
         raise ValueError(f"{_arguments(stray)} cannot go with {' and '.join(layout)} columns.")
-    chooser.refuse_inspections(layout, named=bool(options.columns.keys() & set(layout)))
     chooser.choose_companions(layout)
-    if "time" in chosen and "status" not in chosen and "time" not in options.columns:
+    for doubt in doubts(chosen, chooser.free, options):
+        raise ValueError(f"{where}: {doubt}")
+    if layout == ("time",) and "status" not in chosen and "time" not in options.columns:
         field = chosen["time"]
         if set(words.tokens(field.name)) & words.SURVIVOR_HEADERS:
             raise ValueError(
@@ -48,13 +49,16 @@ def assign(fields: list[Field], options: Options, where: str) -> dict[str, Field
 def _find(argument: str, wanted: str | int, fields: list[Field]) -> Field:
     found = position(wanted, [field.name for field in fields])
     if len(found) != 1:
-        garbled = any(not field.name.isascii() for field in fields)
         raise ValueError(
             f"{argument}= must name exactly one of the columns {_labels(fields)}, or give its "
-            f"position from 1, got {wanted!r}."
-            + (" If the headers are garbled, pass encoding=." if garbled else "")
+            f"position from 1, got {wanted!r}.{_if_garbled(fields)}"
         )
     return fields[found[0]]
+
+
+def _if_garbled(fields: list[Field]) -> str:
+    plain = all(field.name.isascii() for field in fields)
+    return "" if plain else " If the headers are garbled, pass encoding=."
 
 
 def _ignored(fields: list[Field], options: Options) -> list[Field]:
@@ -67,12 +71,8 @@ def _ignored(fields: list[Field], options: Options) -> list[Field]:
 
 def _may_list_times(field: Field) -> bool:
     """Whether a column such as "failed" or "suspensions" may hold times and not flags."""
-    plural = field.header.words & {"failures", "suspensions", "survivors"}
+    plural = field.header.words & words.PLURALS
     return not field.values or (field.numeric and bool(plural or not field.flags))
-
-
-def _inspected(field: Field) -> bool:
-    return bool(field.header.words & words.INSPECTED)
 
 
 def _labels(fields: list[Field]) -> str:
@@ -104,10 +104,7 @@ class _Chooser:
         self.free.remove(candidates[0])
 
     def ask(self, field: Field, role: str, doubt: str) -> ValueError:
-        return ValueError(
-            f"{self.where}: {field.label} {doubt}. Pass {role}={field.argument} if so, "
-            f"or ignore={field.argument} if not."
-        )
+        return ValueError(f"{self.where}: {question(field, role, doubt)}")
 
     def named(self, *kinds: str, exact: bool = False) -> list[Field]:
         found = [field for field in self.free if field.header.kind in kinds]
@@ -152,14 +149,35 @@ class _Chooser:
         found["end"] += [field for field in self.named("status", "removed") if field.dated]
         return found
 
+    def choose_tallies(self, times: list[Field]) -> bool:
+        """Choose counts of failures and of suspensions beside a time, if there are both."""
+        whole = [field for field in self.named("status", "count", exact=True) if field.whole]
+        found = {
+            "time": [f for f in times if not f.header.words & (words.FAILED | words.SURVIVED)],
+            "failures": [field for field in whole if field.header.words & words.FAILED],
+            "suspensions": [field for field in whole if field.header.words & words.SURVIVED],
+        }
+        evident = all(role in self.chosen or len(found[role]) == 1 for role in _TALLIES)
+        if not evident or found["failures"] == found["suspensions"] != []:
+            return False
+        if self.chosen.keys() - set(_TALLIES) or self.chosen.keys() == set(_TALLIES[1:]):
+            return False
+        for role in _TALLIES:
+            self.take(role, found[role])
+        return True
+
     def choose_layout(self) -> tuple[str, ...]:
         """Choose the columns that hold the times."""
         found = self.candidates()
+        if self.choose_tallies(found["time"]):
+            return _TALLIES
         layouts = [roles for roles in _LAYOUTS if any(role in self.chosen for role in roles)]
         if not layouts:
             layouts = [roles for roles in _LAYOUTS if any(found[role] for role in roles)]
             # Dates beside a column of times are only a record of when the test ran.
-            layouts = [roles for roles in layouts if roles != ("start", "end")] or layouts
+            unsure = found["start"] and found["end"] and found["time"]
+            if not unsure or any(field.header.exact for field in found["time"]):
+                layouts = [roles for roles in layouts if roles != ("start", "end")] or layouts
             if len(layouts) > 1:
                 rivals = [field for roles in layouts for role in roles for field in found[role]]
                 choices = ", or ".join(" and ".join(f"{r}=" for r in roles) for roles in layouts)
@@ -173,9 +191,11 @@ class _Chooser:
             self.take(role, found[role])
         if not any(role in self.chosen for role in layout):
             single = "" if self.headed else " If the commas are decimal, pass decimal=','."
+            pair = "start= and end=" if any(f.dated for f in self.free) else "lower= and upper="
             raise ValueError(
                 f"{self.where}: cannot tell which of {_labels(self.free)} holds the times. Name "
-                f"the columns with time= and status= and count=, or lower= and upper=.{single}"
+                f"the columns with time= and status= and count=, or {pair}.{single}"
+                + _if_garbled(self.free)
             )
         if layout[0] in _BOUNDS and (lacking := set(layout) - set(self.chosen)):
             (present,) = set(layout) - lacking
@@ -198,30 +218,9 @@ class _Chooser:
             numeric = numeric[:1] if numeric[1].flags else []
         return numeric if len(numeric) == 1 else []
 
-    def refuse_inspections(self, layout: tuple[str, ...], named: bool) -> None:
-        """Ask about "last OK" and "found failed", which would pass for the times of two units."""
-        if named or layout[0] in _BOUNDS:
-            return
-        unused = [f for f in self.free if f.numeric and not (f.flags or f.serial)]
-        fields = [*(self.chosen[role] for role in layout if role in self.chosen), *unused]
-        late = [f for f in fields if f.header.words & words.FAILED]
-        early = [
-            f
-            for f in fields
-            if f not in late and f.header.words & (words.SURVIVED | words.INSPECTED)
-        ]
-        for lower, upper in itertools.product(early, late):
-            lost = (lower in unused) != (upper in unused) and "suspensions" in self.chosen
-            if lost or "ok" in lower.header.words or _inspected(lower) or _inspected(upper):
-                others = "time= and status=" if "time" in layout else "failures= and suspensions="
-                raise ValueError(
-                    f"{self.where}: {_labels([lower, upper])} may bound each failure. Pass "
-                    f"lower={lower.argument} and upper={upper.argument} if so, or else {others}."
-                )
-
     def choose_companions(self, layout: tuple[str, ...]) -> None:
         """Choose the status, count and other columns that go with the times."""
-        if layout == ("failures", "suspensions"):
+        if "failures" in layout:
             for field in self.named("count", "status", exact=True):
                 if not field.serial:
                     raise ValueError(
@@ -233,13 +232,6 @@ class _Chooser:
             self.choose_status(layout)
         if layout == ("time",):
             self.choose_scheme()
-        for field in self.free:
-            late = field.header.words & {"entry", "truncation", "risk"} and field.values != {"0"}
-            if late and field.numeric and not field.serial:
-                raise ValueError(
-                    f"{self.where}: {field.label} may hold ages at entry or units at risk, which "
-                    f"cannot be read. If it does not, pass ignore={field.argument}."
-                )
         per_row = [
             field
             for field in self.free
@@ -256,8 +248,9 @@ class _Chooser:
         for field in self.named("count"):
             said = field.header.words
             vague = bool(said & {"n", "number", "num", "units", "items", "weight", "weights"})
-            unsure = said <= {"number", "num", "test", "weight", "weights"} | _SUBJECTS
-            if (unsure and field.serial) or said & _IDENTIFIERS:
+            unsure = said <= {"number", "num", "test", "weight", "weights"} | words.SUBJECTS
+            unsure |= {"test", "frequency"} <= said
+            if (unsure and field.serial) or said & words.IDENTIFIERS:
                 continue
             if not field.numeric and (vague or not field.header.exact):
                 continue
@@ -276,7 +269,7 @@ class _Chooser:
             counts.append(field)
         if "lower" in layout and not counts:
             found = [f for f in self.named("status", exact=True) if f.numeric and not f.flags]
-            counts = [field for field in found if field.header.words & words.FAILED]
+            counts = [field for field in found if field.header.words & words.FAILED - {"event"}]
         self.take("count", counts)
 
     def choose_status(self, layout: tuple[str, ...]) -> None:
@@ -285,18 +278,6 @@ class _Chooser:
         self.take("status", [field for field in exact if field.flags or field.numeric] or exact)
         self.take("status", [field for field in named if field.flags])
         self.take("status", [f for f in self.free if f.outcomes or (f.flags and not self.headed)])
-        if "status" in self.chosen or "lower" in layout:
-            return
-        for field in self.free:
-            if field.header.words & words.OUTCOME and len(set(field.sample)) > 1:
-                raise self.ask(field, "status", "may say which units failed")
-            if field.header.kind in ("rank", "removed") or field.header.words & _IDENTIFIERS:
-                continue
-            if field.header.words and field.header.words <= _SUBJECTS and field.numeric:
-                continue
-            gaps = field in named and field.values and "" in field.sample
-            if (field.flags and not field.serial) or field.hints_at_status or gaps:
-                raise self.ask(field, "status", "may say which units failed")
 
     def choose_scheme(self) -> None:
         """Choose a column of ranks or of withdrawals, which go with bare failure times."""

@@ -14,6 +14,7 @@ from pm_shrinkage.data.reading import cells
 from pm_shrinkage.data.reading.cells import Cell, Sheet, as_cell, is_value, quoted, too_large
 from pm_shrinkage.data.reading.options import Options
 from pm_shrinkage.data.reading.text import open_text
+from pm_shrinkage.data.reading.words import understand
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook or one with a password",
@@ -82,6 +83,9 @@ def _open_frame(frame: pd.DataFrame) -> Sheet:
     if len(frame) > cells.MAX_ROWS:
         raise too_large(f"{len(frame):,} rows")
     index = frame.index
+    if any(understand(str(name)).kind == "time" for name in index.names):
+        # As groupby(...).size() gives it, with the times in the index.
+        frame = frame.rename(columns={0: "size"})
     unlabelled = list(frame.columns) == list(range(frame.shape[1]))
     labels = [" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in frame.columns]
     if not unlabelled and is_value(labels[0]):

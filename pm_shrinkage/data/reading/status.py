@@ -18,11 +18,15 @@ def read_status(table: Table, options: Options) -> np.ndarray:
     column = table.columns["status"]
     keys = [spelling(written(cell)) for cell in column.cells]
     present = set(keys)
-    stated = _stated(column, present, options)
+    stated = _stated(column, present, options, table.remarks)
     meanings = stated
     # Saying what an empty cell means says nothing of the other values.
     if all(map(is_absent, stated)):
         meanings = _evident(column, present, "status" in options.columns) | stated
+        if stated and not any(stated.values()) and column.field.header.words & words.FAULTS:
+            # Unless the column describes each failure, as a mode or a claim's date does.
+            unsure = words.STATUS_VALUES | words.UNKNOWN | words.MISSING | {""}
+            meanings |= dict.fromkeys(present - unsure, True)
     meanings = _completed(meanings, present) if stated else meanings
     for code, key in enumerate(keys):
         if key not in meanings:
@@ -45,17 +49,18 @@ def _spelled(key: str) -> bool | None:
     return True if key in words.FAILED_VALUES else False if key in words.SURVIVED_VALUES else None
 
 
-def _stated(column: Column, present: set[str], options: Options) -> dict[str, bool]:
-    """Return the meanings that the arguments give, or else a legend in the header."""
+def _stated(column: Column, present: set[str], options: Options, remarks: str) -> dict[str, bool]:
+    """Return the meanings that the arguments give, or else a legend in the header or a remark."""
     meanings: dict[str, bool] = {}
     for failed, values in ((True, options.failed), (False, options.survived)):
         for key in map(spelling, [] if values is None else str(values).split(",")):
             if meanings.setdefault(key, failed) != failed:
                 raise ValueError(f"failed= and survived= must differ, got {key!r} in both.")
     if not meanings:
-        for left, right in re.findall(
-            r"(\w+) ?[=:] ?(\w+(?: \w+(?! ?[=:]))?)", plain(column.field.name)
-        ):
+        name = re.sub(r"(?<=\d)(?: ?- ?| for | if | is | means )", "=", plain(column.field.name))
+        legend = re.findall(r"(\w+) ?[=:] ?(\w+(?: \w+(?! ?[=:]))?)", name)
+        # A title such as "Suspensions: 1" is no legend.
+        for left, right in legend or re.findall(r"\b(\d) ?= ?(\w+)", plain(remarks)):
             for key, word in ((left, right), (right, left)):
                 if (len(key) == 1 or key in present) and (meaning := _spelled(word)) is not None:
                     meanings[key] = meaning
@@ -72,9 +77,11 @@ def _completed(meanings: dict[str, bool], present: set[str]) -> dict[str, bool]:
         bool(present & meanings.keys()) or all(map(str.isdecimal, {*rest, *meanings}))
     )
     spelled = {key: None if key == "f" and "t" in present else _spelled(key) for key in rest}
-    return meanings | {
-        key: other for key in rest if spelled[key] == other or (paired and spelled[key] is None)
-    }
+    # A value that speaks for itself may contradict the arguments, and is then asked about.
+    trusted = not paired and all(_spelled(key) is None for key in meanings)
+    fitting = {other, None} if paired else {other}
+    found = {key: other for key in rest if spelled[key] in fitting}
+    return meanings | found | {key: False for key in rest if trusted and spelled[key] is False}
 
 
 def _evident(column: Column, present: set[str], chosen: bool) -> dict[str, bool]:
@@ -102,6 +109,10 @@ def _true_means(column: Column, chosen: bool) -> bool | None:
     header = column.field.header
     said = set(tokens(name))
     failed, survived = bool(said & words.FAILED), bool(said & words.SURVIVED)
+    survived |= spelling(name) in words.SURVIVED_VALUES - {"s"}
+    # Packages disagree on "c". A 0 and a failure inside brackets may be a legend that was not read.
+    if said == {"c"} or (failed and "0" in said - header.words and not header.words & words.FAILED):
+        return None
     if said & words.CENSOR or header.words & words.NEGATIONS or "=" in name or failed & survived:
         return None
     if failed or survived:

@@ -16,7 +16,7 @@ from pm_shrinkage._labels import counted
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.data.reading.cells import Cell, Row, Sheet, is_value, quoted, written
 from pm_shrinkage.data.reading.fields import Field, describe
-from pm_shrinkage.data.reading.head import filled, first_rows, locate, resembles
+from pm_shrinkage.data.reading.head import filled, first_rows, has_row_names, locate, resembles
 from pm_shrinkage.data.reading.options import Options
 from pm_shrinkage.data.reading.roles import assign
 
@@ -71,6 +71,8 @@ class Table:
     sheet: Sheet
     columns: dict[str, Column]
     notes: list[str]
+    #: The text above the header, and at the top of the columns that are not used.
+    remarks: str
 
     def report(self, test: LifeTest) -> str:
         """Say how the source was read."""
@@ -90,6 +92,8 @@ def collect(sheet: Sheet, options: Options) -> Table:
     top = (header or body[0])[0]
     titles = [row for row in head if row[0] < top]
     _check_head(sheet, options, header, body, titles)
+    if header and sheet.separator in (" ", "\t") and has_row_names(header[1], body):
+        header = header[0], ["", *header[1]]
     width = len(header[1]) if header else statistics.mode(len(row) for _, row in body)
     for number, row in body[:1]:
         _check_width(sheet, number, row, width, {})
@@ -115,7 +119,9 @@ def collect(sheet: Sheet, options: Options) -> Table:
         layout + (f" Skipped {' and '.join(skipped)}." if skipped else ""),
         f"Columns: {used}." + (f" Not used: {', '.join(unused)}." if unused else ""),
     ]
-    return Table(sheet, columns, notes)
+    remarks = [text for _, row in titles for text in filled(row)]
+    remarks += [text for field in fields if field not in chosen.values() for text in field.sample]
+    return Table(sheet, columns, notes, " ".join(remarks))
 
 
 def _check_head(

@@ -12,8 +12,15 @@ from collections.abc import Iterator
 
 from pm_shrinkage.data.reading import cells
 from pm_shrinkage.data.reading.cells import Row, Sheet, is_value, too_large
-from pm_shrinkage.data.reading.head import first_rows, locate, plainly_named, recognised
+from pm_shrinkage.data.reading.head import (
+    first_rows,
+    has_row_names,
+    locate,
+    plainly_named,
+    recognised,
+)
 from pm_shrinkage.data.reading.options import Options
+from pm_shrinkage.data.reading.words import UNITS, understand
 
 # The marks of UTF-32 begin with those of UTF-16, so they come first.
 _MARKS = {
@@ -130,6 +137,12 @@ def _until_error(rows: Iterator[Row]) -> Iterator[Row]:
         yield from rows
 
 
+def _is_unit(first: str, second: str) -> bool:
+    """Whether two headers are really one, as in "Time, h"."""
+    time = understand(first)
+    return time.kind == "time" and not time.unit and second.strip().lower() in UNITS
+
+
 def _find_separator(data: bytes, options: Options) -> str:
     """Choose the separator under which the first rows look most like a table."""
     present = [separator for separator in _SEPARATORS if separator.encode() in data[:1_000_000]]
@@ -150,7 +163,9 @@ def _find_separator(data: bytes, options: Options) -> str:
             flagged = all(re.fullmatch(r"[\d.]+,[01]", str(row[0])) for _, row in body)
             fits = not flagged or bool(plainly_named(names) or options.decimal)
         elif separator == " ":
-            fits = 1 < width == (len(names) or widths[0])
+            fits = 1 < width == (len(names) or widths[0]) or has_row_names(names, body)
+        elif separator == "," and len(names) == 2 and _is_unit(*map(str, names)):
+            return False, False, 0
         elif header:
             fits = max(2, width - 1) <= len(names)
         else:

@@ -19,13 +19,14 @@ from pm_shrinkage.data.reading.cells import (
 )
 from pm_shrinkage.data.reading.options import Options
 from pm_shrinkage.data.reading.table import Column, Table
-from pm_shrinkage.data.reading.words import INFINITE, SECONDS, UNITS, plain
+from pm_shrinkage.data.reading.words import CONTINENTAL, INFINITE, SECONDS, UNITS, plain
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 _TO_FLOAT = {
     mark: str.maketrans({**dict.fromkeys(GROUPING + other), mark: ".", "\u2212": "-"})
     for mark, other in (".,", ",.")
 }
+_SEVERAL = re.compile(r"(\d{3}|\d+ \d{3})( \d{3}){2,}")
 _WHOLE = ("count", "rank", "removed")
 
 
@@ -53,8 +54,11 @@ def read_numbers(table: Table, roles: list[str], options: Options) -> dict[str, 
     parsed = {role: _parse(column, options) for role, column in columns.items()}
     mark = _decimal_mark(table, columns, parsed, options)
     values = {role: columns[role].spread(parsed[role].readings[mark]) for role in roles}
+    tallies = ("failures", "suspensions") if "time" in roles else ()
     for role, column in columns.items():
-        if role in _WHOLE:
+        if role in _WHOLE + tallies:
+            if role in tallies:
+                values[role] = np.where(np.isnan(values[role]), 0, values[role])
             number = values[role]
             whole = (number >= 0) & (number <= 2**53) & (number == np.floor(number))
             plain_cell = ~parsed[role].marked
@@ -65,7 +69,7 @@ def read_numbers(table: Table, roles: list[str], options: Options) -> dict[str, 
             )
         else:
             column.refuse(values[role] < 0, "is negative, which no time can be. Correct it.")
-    timed = [role for role in roles if role not in _WHOLE]
+    timed = [role for role in roles if role not in _WHOLE + tallies]
     _convert(table, {role: parsed[role] for role in timed}, values, options)
     return {
         role: Numbers(values[role], columns[role].spread(parsed[role].marked)) for role in roles
@@ -77,7 +81,8 @@ def _parse(column: Column, options: Options) -> _Parsed:
     point, comma = readings.values()
     marked, units, clock = np.zeros(len(point), dtype=bool), {}, None
     for code in np.flatnonzero(np.isnan(point) & np.isnan(comma)).tolist():
-        if is_absent(column.cells[code]):
+        # Minitab writes * for a missing number.
+        if is_absent(column.cells[code]) or written(column.cells[code]) == "*":
             continue
         text, unit, marked[code] = split_time(written(column.cells[code]))
         if match := CLOCK.fullmatch(text):
@@ -187,7 +192,9 @@ def _may_group_by_points(table: Table, column: Column) -> bool:
     """Whether "1.234" may be 1234: semicolons, or neighbours such as "450", suggest so."""
     if table.sheet.separator in (",", ";"):
         return table.sheet.separator == ";"
-    return any(_is_whole(cell) for cell in column.cells)
+    header = column.field.header
+    likely = header.unit in ("cycles", "revolutions") or bool(header.words & CONTINENTAL)
+    return likely or any(_is_whole(cell) for cell in column.cells)
 
 
 def _is_whole(cell: Cell) -> bool:
@@ -195,7 +202,12 @@ def _is_whole(cell: Cell) -> bool:
 
 
 def _check_single_column(column: Column) -> None:
-    """Refuse "450,1" and "460,0" as decimals, since they may be times with a status."""
+    """Refuse "105 230 310" and "450,1" as single numbers, since each may be several cells."""
+    for code, cell in enumerate(column.cells):
+        if " " in str(cell) and _SEVERAL.fullmatch(written(cell)):
+            raise column.cell_error(
+                code, "may be several times. Give each a row, or pass decimal='.' if it is one."
+            )
     codes = [code for code, cell in enumerate(column.cells) if "," in str(cell)]
     tails = (str(column.cells[code]).partition(",")[2].strip() for code in codes)
     if codes and all(tail in ("0", "1", "2") for tail in tails):

@@ -53,12 +53,12 @@ FAILED = _set(
 )
 SURVIVED = _set(
     "censored suspended suspension suspensions susp survived survivor survivors surviving "
-    "running working alive active unfailed ok pass passed success runout zensiert intakt "
+    "running working alive active unfailed ok pass passed success runout runouts zensiert intakt "
     "censuree censurado"
 )
-FAILED_VALUES = FAILED | {"f", "exact"}
+FAILED_VALUES = FAILED | {"f", "exact", "nok"}
 SURVIVED_VALUES = SURVIVED | {
-    *("s", "c", "rc", "+", "censor", "censure", "right censored", "not failed", "no failure"),
+    *("s", "c", "p", "rc", "+", "censor", "censure", "right censored", "not failed", "no failure"),
     *("still running", "still working", "in service", "operating", "run out"),
     *("lauft", "in betrieb", "en service", "en marche", "en servicio", "funcionando"),
 }
@@ -70,15 +70,34 @@ SURVIVOR_HEADERS = (SURVIVED | CENSOR) - {"running", "working", "active"}
 #: Words that make a time an inspection's, and so a bound on a failure.
 INSPECTED = _set("last previous found detected inspection inspected check checked by")
 #: A column with one of these names says why each unit's life ended.
-OUTCOME = _set("reason outcome result disposition grund ergebnis motif motivo")
-NEGATIONS = _set("not non no never without")
+OUTCOME = _set("reason outcome result disposition removal grund ergebnis motif motivo")
+#: A column with one of these names is filled in only for the units that failed.
+FAULTS = _set("claim return returned fault defect cause mode failure")
+#: A column with one of these names counts units or lists times, and is no flag.
+PLURALS = _set("failures fails suspensions survivors runouts")
+AMOUNTS = _set("total samples amount occurrences size vehicles devices units wt population cases 0")
+IDENTIFIERS = _set("id serial sn part lot batch index order no")
+SUBJECTS = _set("unit item specimen sample")
+NEGATIONS = _set("not non no never without free")
+#: In these languages a point often sets off thousands.
+CONTINENTAL = _set("zeit laufzeit lebensdauer betriebsstunden stunden tage tiempo tempo horas dias")
 
 _TIME = _set(
-    "time times life lives lifetime lifetimes lifespan age duration durations ttf runtime uptime "
+    "time times life lives lifetime lifetimes lifespan age duration durations runtime uptime "
     "mileage odometer distance futime zeit laufzeit lebensdauer dauer betriebsstunden ausfallzeit "
     "temps duree tiempo tempo duracion hours hrs days weeks months years minutes seconds cycles "
     "kilocycles km miles revolutions stunden tage heures jours horas dias zyklen ciclos"
 )
+# A time with one of these words is not how long a unit lasted.
+_OTHER_TIMES = _set(
+    "repair labor labour design rated expected nominal planned target dwell soak ramp lead down "
+    "maintenance per"
+)
+# Brackets that make "T" a temperature, or "frequency" no count.
+_OTHER_UNITS = re.compile(
+    r"\u00b0|\b(k?hz|rpm|deg\w*|celsius)\b|^t ?[(\[][ckf][)\]]", re.IGNORECASE
+)
+_SHORT_FOR = {"ttf": ["failure", "time"], "tts": ["suspension", "time"]}
 _DATE = _set("date datum fecha datetime timestamp")
 _STATUS = _set("status state zustand etat statut estado stato")
 _FILLER = _set(
@@ -91,7 +110,7 @@ _KINDS = {
     "lower": _set("lower left from low lo lb inspected untere"),
     "upper": _set("upper high hi ub obere"),
     "start": _set("start started begin install installed installation commissioned beginn debut"),
-    "end": _set("end ended stop stopped finish finished ende fin seen"),
+    "end": _set("end ended stop stopped finish finished ende fin seen scrapped retired"),
     "time": _TIME,
     "rank": _set("rank ranks rang"),
     "removed": _set("removed removals removal withdrawn withdrawals"),
@@ -146,10 +165,16 @@ class Header(NamedTuple):
 def understand(header: str) -> Header:
     """Interpret a header."""
     said = tokens(re.sub(r"(?i)^(#|no\.?(?= of ))", "number ", _BRACKETS.sub(" ", header)))
-    words = frozenset(said)
+    words = frozenset(word for short in said for word in _SHORT_FOR.get(short, [short]))
     kind = _WHOLE_HEADERS.get(" ".join(said))
     exact = kind is not None or words <= _KNOWN
     kind = kind or next((kind for kind, names in _KINDS.items() if words & names), None)
+    if kind == "count" and "cycle" in words:
+        kind = "time"
+    elif kind == "time" and (words & _OTHER_TIMES or words == {"cycle", "time"}):
+        kind = None
+    if kind in ("time", "count") and (kind == "count" or not words & _TIME):
+        kind = None if _OTHER_UNITS.search(header) else kind
     if "interval" in words and kind in ("start", "end"):
         kind = "lower" if kind == "start" else "upper"
     if words & _DATE and kind not in ("start", "end"):
