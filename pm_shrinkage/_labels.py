@@ -149,9 +149,18 @@ class Grid:
         return _replace(tree, convert)
 
     def pick(self, tree: T, block: Block) -> T:
-        """Swap DataArrays for plain numbers, where the block holds a single one of each."""
-        cuts = dict(zip(self.dims, block, strict=True))
-        return _replace(tree, lambda leaf: leaf.values[tuple(cuts[d] for d in leaf.dims)].item())
+        """Swap DataArrays for plain numbers, where the block holds a single one of each.
+
+        Dimensions that are not the grid's stay.
+        """
+        at = {dim: cut.start for dim, cut in zip(self.dims, block, strict=True)}
+
+        def convert(leaf: xr.DataArray) -> object:
+            if at.keys() >= set(leaf.dims):
+                return leaf.values[tuple(at[dim] for dim in leaf.dims)].item()
+            return leaf.isel(at, drop=True, missing_dims="ignore")
+
+        return _replace(tree, convert)
 
     def wrap(self, values: Any) -> Any:
         """Label a result: a float when there are no dimensions."""

@@ -72,7 +72,7 @@ class Contest:
         self.specs = self._at_guess, plan, self.quantity, self.baseline, loss
         # Every evaluation must see the same simulated tests, or the curve would not be one.
         self._settings = family, loss, method, draws, _checks.whole_seed(random_seed)
-        self._plan = plan
+        self.plan = plan
         #: Whether a location also moves up by multiples of the scale, so that it can leave 0.
         self.unmoored = False
 
@@ -93,7 +93,7 @@ class Contest:
         """Return both risks at some true values, with the other parameter held fixed."""
         both = {"estimator": estimator, "baseline": self.baseline}
         truth = {**truth, **self._others}
-        return risk(both, self._plan, self.quantity, truth, *self._settings, progressbar=False)
+        return risk(both, self.plan, self.quantity, truth, *self._settings, progressbar=False)
 
     def at(self, estimator: Estimator, grid: Grid, offset: Array) -> dict[str, Any]:
         """Return the risks and the efficiency at offsets, which have an axis before the grid's."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,13 @@ import xarray as xr
 
 from pm_shrinkage import _checks
 from pm_shrinkage._errors import UndefinedError
-from pm_shrinkage._labels import Grid, Number, axis
+from pm_shrinkage._labels import Block, Grid, Number, axis
 from pm_shrinkage.decisions.contest import Contest, own_guess
 from pm_shrinkage.estimators.base import Estimator, as_estimator
 from pm_shrinkage.estimators.mle import DEFAULT_BASE
 from pm_shrinkage.families import EXPONENTIAL, Family
 from pm_shrinkage.losses import SQUARED, Loss
-from pm_shrinkage.numerics import Array, quiet, take
+from pm_shrinkage.numerics import Array, lead, quiet, take
 from pm_shrinkage.plans import Plan
 from pm_shrinkage.quantities import Guess, QuantityLike
 from pm_shrinkage.risks.grids import DRAWS, Seed
@@ -28,13 +29,13 @@ class Tuning:
     """The result of `tune`."""
 
     #: The chosen constant.
-    constant: float
+    constant: Number
     #: Its efficiency over the baseline when the guess is right.
-    efficiency: float
+    efficiency: Number
     #: Its least efficiency while the guess is within the factor.
-    worst: float
+    worst: Number
     #: Its greatest regret there: its risk less the best constant's, over the baseline's.
-    regret: float
+    regret: Number
     #: The estimator with that constant.
     estimator: Estimator = field(repr=False)
     #: The `risk` of ``"estimator"`` and ``"baseline"`` across those true values.
@@ -94,7 +95,8 @@ def tune(
     -------
     Tuning
         With the ``constant``, its ``efficiency`` at the guess, its ``worst`` efficiency and
-        greatest ``regret`` within the factor, the ``estimator``, and its risk ``curve``.
+        greatest ``regret`` within the factor, the ``estimator``, and its risk ``curve``. An axis in
+        the estimator, plan, quantity or loss gives a constant for each of its values.
 
     Raises
     ------
@@ -115,7 +117,7 @@ def tune(
         raise TypeError(f"bounds must be a pair (least, greatest), got {bounds!r}.")
     low, high = (_checks.scalar("bounds", end) for end in bounds)
     _checks.ordered("the first of bounds", low, "the second", high, strict=True)
-    reach = np.log(_checks.scalar("factor", factor, above=1))
+    factor = _checks.scalar("factor", factor, above=1)
     by_regret = (
         _checks.choice("criterion", criterion, ("efficiency", "minimax_regret")) != "efficiency"
     )
@@ -124,60 +126,90 @@ def tune(
     floor = 0.0 if floor is None else _checks.scalar("floor", floor, above=0)
     example = as_estimator("the result of make", make(low))
     guess = own_guess(example, guess)
-    contest = Contest(
-        guess, plan, quantity, baseline, family, loss, others, method, draws, random_seed
-    )
-    if dims := Grid(example, contest.specs).dims:
-        raise TypeError(
-            f"tune needs single numbers apart from the constant, got the axis {dims[0]!r}."
-        )
-
-    if guess.value == 0:
+    if np.any(guess.value == 0):
         raise ValueError("guess must be above 0 for a factor to say how wrong it is, got 0.")
-    life = contest.life(Grid(), 0.0)
-    if not guess.quantity.free:
-        power = guess.quantity.power(life)
-        reach /= life.v * (np.abs(power.s) if power else 1)
-    at_guess = contest.at(example, Grid(), np.zeros(1))
+    arguments = guess, plan, quantity, baseline, family, loss, others, method, draws
+    seed = _checks.whole_seed(random_seed)
+    contest = Contest(*arguments, seed)
+    grid = Grid(example, contest.specs)
+    at_guess = contest.at(example, grid, lead([0.0], len(grid.dims)))
     slow = at_guess["simulated"] or at_guess["nested"]
-    offsets = np.linspace(-reach, reach, 17 if slow else 161)
+    search = _Search((low, high), factor, floor, by_regret, slow)
 
-    def relative_risks(constants: np.ndarray) -> tuple[Array, Array]:
-        """Return the efficiency, and the risk in units of the baseline's where that is finite."""
-        estimator = make(xr.DataArray(constants, dims="constant"))
-        grid = Grid(estimator, xr.DataArray(constants, dims="constant"))
-        found = contest.at(estimator, grid, offsets[:, None])
-        efficiency = np.where(np.isnan(found["efficiency"]), 0.0, found["efficiency"])
-        return efficiency, np.where(np.isinf(found["baseline"]), found["risk"], 1 / efficiency)
+    def made(block: Block, constant: Number) -> Estimator:
+        return grid.pick(make(constant), block)
 
-    spaced = np.geomspace if low > 0 and high > 10 * low else np.linspace
-    constants = spaced(low, high, 13 if slow else 65)
-    efficiency, relative = relative_risks(constants)
-    envelope = _least(relative.T)[:, None]
-    for zoom in range(4 if slow else 9):
-        if zoom:
-            efficiency, relative = relative_risks(constants)
-        worst, regret = _least(efficiency), -_least(envelope - relative)
-        cost = regret if by_regret else relative[len(offsets) // 2]
-        meets = worst >= floor * (1 - 1e-12)
-        best = (
-            np.where(meets, np.nan_to_num(cost, nan=np.inf), np.inf).argmin()
-            if meets.any()
-            else worst.argmax()
-        )
-        chosen = float(constants[best])
-        nearby = constants[max(best - 1, 0)], chosen, constants[min(best + 1, len(constants) - 1)]
-        constants = np.unique([np.linspace(*nearby[:2], 5), np.linspace(*nearby[1:], 5)])
-    if not meets[best]:
-        raise UndefinedError(
-            f"no constant from {low:g} to {high:g} keeps the efficiency at {floor:g} or more "
-            f"within a factor of {factor:g}: the best, {chosen:.4g}, keeps {worst[best]:.4g}. "
-            "Lower the floor or the factor, or widen the bounds."
-        )
-    name = guess.quantity.name
-    truths = guess.quantity.value(contest.life(Grid(), offsets))
-    curve = contest.risks(make(chosen), {guess.of: axis(name, np.sort(truths))})
-    at_guess = efficiency[len(offsets) // 2, best]
-    return Tuning(
-        chosen, float(at_guess), float(worst[best]), float(regret[best]), make(chosen), curve
-    )
+    cells = [
+        search.run(partial(made, block), Contest(*grid.pick(arguments, block), seed))
+        for block in grid.blocks(1)
+    ]
+    constant, *merits = (grid.wrap(np.reshape(each, grid.shape)) for each in np.transpose(cells))
+    estimator = make(constant)
+    curve = contest.risks(estimator, {guess.of: search.truths(contest, grid)})
+    return Tuning(constant, merits[0], merits[1], merits[2], estimator, curve)
+
+
+@dataclass(frozen=True)
+class _Search:
+    """A grid of constants against a grid of truths, which zooms in on the best constant."""
+
+    bounds: tuple[float, float]
+    factor: float
+    floor: float
+    by_regret: bool
+    #: Whether risks are costly, so that the grids must be coarse.
+    slow: bool
+
+    def offsets(self, contest: Contest, grid: Grid) -> Array:
+        """Return evenly spaced offsets within the factor, in front of the grid's axes."""
+        reach, guessed = np.log(self.factor), grid.bind(contest.guess.quantity)
+        if not guessed.free:
+            life = contest.life(grid, 0.0)
+            power = guessed.power(life)
+            reach = reach / (life.v * (np.abs(power.s) if power else 1))
+        return lead(np.linspace(-1, 1, 17 if self.slow else 161), len(grid.dims)) * reach
+
+    def truths(self, contest: Contest, grid: Grid) -> xr.DataArray:
+        """Return the true values: along their own axis, or along "factor" if they vary by cell."""
+        guessed = contest.guess.quantity
+        values = grid.bind(guessed).value(contest.life(grid, self.offsets(contest, grid)))
+        if values[0].size == 1:
+            return axis(guessed.name, np.sort(values.ravel()))
+        along = axis("factor", np.geomspace(1 / self.factor, self.factor, len(values)))
+        values = values if guessed.rising else values[::-1]
+        return Grid(along, last=grid).wrap(values)
+
+    def run(self, make: Callable[[Number], Estimator], contest: Contest) -> list[float]:
+        """Return one cell's constant, its efficiency at the guess and at worst, and its regret."""
+        (low, high), offsets = self.bounds, self.offsets(contest, Grid())
+        middle = len(offsets) // 2
+
+        def relative_risks(constants: np.ndarray) -> tuple[Array, Array]:
+            """Return the efficiency, and the risk over the baseline's where that is finite."""
+            labelled = xr.DataArray(constants, dims="constant")
+            estimator = make(labelled)
+            found = contest.at(estimator, Grid(estimator, labelled), offsets[:, None])
+            efficiency = np.where(np.isnan(found["efficiency"]), 0.0, found["efficiency"])
+            return efficiency, np.where(np.isinf(found["baseline"]), found["risk"], 1 / efficiency)
+
+        spaced = np.geomspace if low > 0 and high > 10 * low else np.linspace
+        constants = spaced(low, high, 13 if self.slow else 65)
+        efficiency, relative = relative_risks(constants)
+        envelope = _least(relative.T)[:, None]
+        for zoom in range(4 if self.slow else 9):
+            if zoom:
+                efficiency, relative = relative_risks(constants)
+            worst, regret = _least(efficiency), -_least(envelope - relative)
+            cost = np.nan_to_num(regret if self.by_regret else relative[middle], nan=np.inf)
+            meets = worst >= self.floor * (1 - 1e-12)
+            best = np.where(meets, cost, np.inf).argmin() if meets.any() else worst.argmax()
+            below, chosen, above = constants.take([best - 1, best, best + 1], mode="clip")
+            constants = np.unique([np.linspace(below, chosen, 5), np.linspace(chosen, above, 5)])
+        if not meets[best]:
+            raise UndefinedError(
+                f"no constant from {low:g} to {high:g} keeps the efficiency at {self.floor:g} or "
+                f"more within a factor of {self.factor:g} under {contest.plan!r:.80}: the best, "
+                f"{chosen:.4g}, keeps {worst[best]:.4g}. Lower the floor or the factor, or widen "
+                "the bounds."
+            )
+        return [chosen, efficiency[middle, best], worst[best], regret[best]]

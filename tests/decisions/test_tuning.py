@@ -1,9 +1,11 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
 import pm_shrinkage as pms
 from pm_shrinkage import estimators as est
-from pm_shrinkage import plans, priors
+from pm_shrinkage import families, plans, priors
 
 GUESS, PLAN = pms.Guess(1000), plans.TypeII(20, 6)
 KNOBS = {
@@ -74,3 +76,28 @@ def test_bad_arguments_are_named(change, message):
         pms.tune(
             KNOBS["k"][0], PLAN, "theta", **{"bounds": (0, 1), "factor": 3, "floor": 0.8} | change
         )
+
+
+def test_each_value_of_an_axis_gets_its_own_constant():
+    def tuned(guess, r):
+        asked = plans.TypeII(20, r), "mean_life"
+        shrunk = partial(est.Linear, pms.Guess(guess))
+        return pms.tune(shrunk, *asked, bounds=(0, 1), factor=2, floor=0.9)
+
+    r = pms.axis("r", [3, 12])
+    found = tuned(pms.axis("guess", [1, 1000]), r)
+    # The worst truth is half the guess, where k^2 + r (1 - k)^2 must be at most 1 / 0.9.
+    expected = (r - np.sqrt((1 + r) / 0.9 - r)) / (1 + r)
+    assert abs(found.constant - expected).max() < 1e-5
+    assert found.constant.dims == ("guess", "r")
+    assert abs(pms.efficiency(found.curve, "baseline")[0].sel(factor=0.5) - 0.9).max() < 1e-4
+    assert set(tuned(5, r).curve.dims) == {"estimator", "r", "mean_life"}
+
+
+def test_no_factor_measures_a_guess_of_0():
+    shrunk, family = (
+        partial(est.Linear, pms.Guess(0, "location")),
+        families.TwoParameterExponential(),
+    )
+    with pytest.raises(ValueError, match="guess must be above 0"):
+        pms.tune(shrunk, PLAN, "location", bounds=(0, 1), factor=2, floor=0.9, family=family)
