@@ -45,7 +45,10 @@ class Task:
             for piece in pieces(self.estimator)
             for point in piece._breaks(design, self.quantity, first)
         ]
-        rounding = np.exp(np.log(1e-15 * np.abs(self.truth)) + log_weight)
+        # An estimate that passes through its logarithm loses more digits the larger that is.
+        log_truth = np.log(np.abs(self.truth))
+        lost = 1 + np.minimum(np.abs(log_truth), 700) / 4
+        rounding = 1e-15 * lost * np.exp(log_truth + log_weight)
         weight = self.load * load(self.estimator, design, self.quantity)
         return Hints(breaks, weight, rounding, smooth=self.estimator._equivariant)
 

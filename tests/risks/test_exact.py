@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
@@ -99,6 +99,7 @@ def test_singh_amle_has_the_moments_of_its_spacings(ranks):
     log_ratio=st.floats(-13, 13),
     k=st.floats(0.01, 1),
 )
+@example(r=40, log_theta=16.0, log_ratio=0.01, k=0.03125)
 def test_linear_has_its_closed_form_within_the_stated_error(r, log_theta, log_ratio, k):
     theta, ratio = math.exp(log_theta), math.exp(log_ratio)
     grid = one(
