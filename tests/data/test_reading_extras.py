@@ -55,6 +55,8 @@ def test_plain_files_need_no_argument(text, expected):
     ("text", "options", "advice"),
     [
         (f"{DATES},Pump time|2024-01-01,2024-01-11,2", {}, "time=, or start= and end="),
+        ("Time,Cycles|100,2500|200,4100", {}, "could each be the time column"),
+        ("Age, km|5, 12000|7, 30500", {}, "could each be the time column"),
         ("Cycle count,Hours|1000,100|2500,200", {}, "time="),
         ("Test frequency,Cycles|20,100|30,200", {}, "count='Test frequency'"),
         ("Hours,Qty,Failures|1000,77,0|1000,77,1", {}, "failures= and suspensions="),

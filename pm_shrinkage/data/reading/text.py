@@ -137,10 +137,15 @@ def _until_error(rows: Iterator[Row]) -> Iterator[Row]:
         yield from rows
 
 
-def _is_unit(first: str, second: str) -> bool:
-    """Whether two headers are really one, as in "Time, h"."""
-    time = understand(first)
-    return time.kind == "time" and not time.unit and second.strip().lower() in UNITS
+def _comma_before_unit(header: Row | None, lines: list[Row]) -> bool:
+    """Whether a header such as "Time, h" has a space after its comma, which no row below has."""
+    if header is None:
+        return False
+    name, _, unit = str(dict(lines).get(header[0], [""])[0]).partition(", ")
+    time = understand(name)
+    if time.kind != "time" or time.unit or unit.strip().lower() not in UNITS:
+        return False
+    return not any(", " in str(row[0]) for number, row in lines if number > header[0])
 
 
 def _find_separator(data: bytes, options: Options) -> str:
@@ -164,7 +169,7 @@ def _find_separator(data: bytes, options: Options) -> str:
             fits = not flagged or bool(plainly_named(names) or options.decimal)
         elif separator == " ":
             fits = 1 < width == (len(names) or widths[0]) or has_row_names(names, body)
-        elif separator == "," and len(names) == 2 and _is_unit(*map(str, names)):
+        elif separator == "," and len(names) == 2 and _comma_before_unit(header, heads[""]):
             return False, False, 0
         elif header:
             fits = max(2, width - 1) <= len(names)
