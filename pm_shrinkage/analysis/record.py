@@ -39,6 +39,11 @@ def plan_source(result: Analysis) -> str | None:
     return "stated" if result.test.plan else "inferred"
 
 
+def conflicts(result: Analysis) -> bool | None:
+    """Say whether the data conflict with the guess, or None if that could not be judged."""
+    return None if result.conflict is None else result.conflict < CONFLICT_LEVEL
+
+
 def as_record(result: Analysis) -> dict[str, Any]:
     """Return the whole result, with the same keys whatever is missing from it."""
     test, exact, settings = result.test, result.exact, result._settings
@@ -88,7 +93,7 @@ def as_record(result: Analysis) -> dict[str, Any]:
         "estimates": _by_name(result.estimates),
         "conflict": {
             "probability": result.conflict,
-            "found": None if result.conflict is None else result.conflict < CONFLICT_LEVEL,
+            "found": conflicts(result),
             "reason": result.missing.get("conflict"),
         },
         "safe_range": _safe_range(result),

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pm_shrinkage._labels import show
 from pm_shrinkage.analysis.layout import Section, Table, figure
-from pm_shrinkage.analysis.record import CONFLICT_LEVEL, plan_source
+from pm_shrinkage.analysis.record import CONFLICT_LEVEL, conflicts, plan_source
 from pm_shrinkage.analysis.safety import working_plan
 from pm_shrinkage.quantities import Guess
 
@@ -41,13 +41,9 @@ def sections(result: Analysis) -> list[Section]:
     body = [part(result) for part in parts]
     if result.notes:
         body.append(Section("Notes", [f"- {note}" for note in result.notes]))
-    if _conflicts(result):
+    if conflicts(result):
         body.insert(0, _CONFLICT)
     return [_ALARM, *body, _ALARM] if result.check_passed is False else body
-
-
-def _conflicts(result: Analysis) -> bool:
-    return result.conflict is not None and result.conflict < CONFLICT_LEVEL
 
 
 def _percent(result: Analysis) -> str:
@@ -216,7 +212,7 @@ def _conflict(result: Analysis) -> Section:
     heading = "Do the data conflict with the guess?"
     if result.conflict is None:
         return Section(heading, [_unavailable(result.missing["conflict"])])
-    found, robust = _conflicts(result), result._settings.robust
+    found, robust = conflicts(result), result._settings.robust
     words = (
         f"{'YES' if found else 'No'}. Given the guess and its strength, data this extreme have "
         f"probability {result.conflict:.2g}; below {CONFLICT_LEVEL} is a conflict."

@@ -24,7 +24,7 @@ from pm_shrinkage.posteriors.nuisance import distribution
 from pm_shrinkage.posteriors.posterior import INTERVAL_KINDS, credible_interval
 from pm_shrinkage.priors.base import Prior, as_prior
 from pm_shrinkage.quantities import SCALE, Quantity, QuantityLike, Reliability
-from pm_shrinkage.risks.grids import DRAWS, Seed, ask, stated, study_grid
+from pm_shrinkage.risks.grids import DRAWS, Seed, ask, stated, study_grid, true_hazard
 from pm_shrinkage.risks.running import Chunks
 from pm_shrinkage.risks.truths import Stated
 
@@ -73,8 +73,7 @@ class Overshoot(Loss):
 def _require_digits(quantity: Quantity, truth: Stated, family: Family) -> None:
     """Refuse a reliability that a float cannot tell from the ends of its interval."""
     if isinstance(quantity, Reliability):
-        bound, values = Grid(quantity, truth).bind((quantity, truth))
-        hazard = np.asarray(-bound.log_value(values.typical(family)))
+        hazard = np.asarray(true_hazard(quantity, truth, family))
         if np.any(lost := (hazard > 0) & ((hazard < 1e-7) | (hazard > 700))):
             raise UndefinedError(
                 "the true reliability must lie between 1e-304 and 1 - 1e-7 for this coverage, got "

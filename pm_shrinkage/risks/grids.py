@@ -56,13 +56,19 @@ def _divisor(quantity: Quantity, loss: Loss) -> Reliability | None:
     return quantity if relative and isinstance(quantity, Reliability) else None
 
 
+def true_hazard(reliability: Quantity, truth: Truth, family: Family) -> Number:
+    """Return -log R at the typical truth, labelled. It is a float even where R is not."""
+    cells = Grid(reliability, truth)
+    reliability, truth = cells.bind((reliability, truth))
+    return cells.wrap(-reliability.log_value(truth.typical(family)))
+
+
 def _without_underflow(grid: xr.Dataset, question: Question) -> xr.Dataset:
     """Blank the cells in which the loss divides by a reliability that no float can hold."""
     if not _divisor(question.quantity, question.loss):
         return grid
-    cells = Grid(question.quantity, question.truth)
-    quantity, truth = cells.bind((question.quantity, question.truth))
-    hazard = cells.wrap(-quantity.log_value(truth.typical(question.family)))
+    truth = question.truth
+    hazard = true_hazard(question.quantity, truth, question.family)
     if np.all(held := hazard < LAST_HAZARDS[-1 if isinstance(truth, Stated) else 0]):
         return grid
     _checks.warn(f"{UNDERFLOW} in some cells, so the risk there is NaN. Use Linex or Squared.")
