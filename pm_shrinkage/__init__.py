@@ -3,18 +3,18 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from pm_shrinkage import estimators, families, losses, plans, priors
-from pm_shrinkage._errors import UndefinedError
+from pm_shrinkage import estimators, exceptions, families, losses, plans, priors
 from pm_shrinkage._labels import axis
 from pm_shrinkage.data.datasets import load_dataset
 from pm_shrinkage.data.life_test import LifeTest
-from pm_shrinkage.data.reading import read
 from pm_shrinkage.data.simulation import simulate
 from pm_shrinkage.decisions import required_time, safe_range, tune
 from pm_shrinkage.estimators.apply import compare, estimate
 from pm_shrinkage.estimators.bounds import confidence_bounds
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.posteriors import Posterior, posterior
 from pm_shrinkage.quantities import Guess, Hazard, Quantile, Reliability
+from pm_shrinkage.reading import read
 from pm_shrinkage.risks import bayes_risk, coverage, efficiency, risk
 
 if TYPE_CHECKING:
@@ -43,6 +43,7 @@ __all__ = [
     "efficiency",
     "estimate",
     "estimators",
+    "exceptions",
     "families",
     "load_dataset",
     "losses",

@@ -15,6 +15,7 @@ import numpy as np
 import xarray as xr
 
 from pm_shrinkage._labels import Grid, Number, axis, show
+from pm_shrinkage.exceptions import ShrinkageWarning
 
 _BOUNDS = {
     "above": operator.gt,
@@ -149,7 +150,7 @@ def whole_seed(random_seed: Any) -> int:
     return int(random_seed if isinstance(random_seed, numbers.Integral) else rng.integers(2**31))
 
 
-def warn(message: str) -> None:
+def warn(message: str | ShrinkageWarning, kind: type[ShrinkageWarning] = ShrinkageWarning) -> None:
     """Warn, pointing at the caller's own line."""
     package = str(Path(__file__).parent)
     frame: FrameType | None = inspect.currentframe()
@@ -158,4 +159,4 @@ def warn(message: str) -> None:
         frame.f_code.co_filename.startswith(package) or frame.f_code.co_name == "inner"
     ):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(message, kind, stacklevel=level)

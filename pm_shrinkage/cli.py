@@ -22,8 +22,8 @@ from pm_shrinkage.analysis.layout import printable
 from pm_shrinkage.analysis.record import package_version
 from pm_shrinkage.analysis.run import CHECK_FAILED
 from pm_shrinkage.analysis.settings import MATCHES, SHAPE_BOUNDS
-from pm_shrinkage.data.reading import read
 from pm_shrinkage.quantities import NAMED, Guess, Hazard, Quantile, Reliability
+from pm_shrinkage.reading import read
 
 _PROGRAM = "pm-shrinkage"
 # The last two are what a shell reports for a process killed by SIGINT and by SIGPIPE.

@@ -1,5 +1,6 @@
 """The public API, as released. A line of api.txt may gain arguments with defaults, never change."""
 
+import ast
 import inspect
 import re
 import subprocess
@@ -24,7 +25,8 @@ RETURNED = [Demonstration, Prior, SafeRange, Tuning, TwoStagePooling]
 
 
 def exported():
-    found = {name: getattr(pms, name) for name in pms.__all__ if name not in NAMESPACES}
+    found = {name: getattr(pms, name) for name in pms.__all__}
+    found = {name: thing for name, thing in found.items() if not inspect.ismodule(thing)}
     for space in NAMESPACES:
         module = getattr(pms, space)
         found |= {f"{space}.{name}": getattr(module, name) for name in module.__all__}
@@ -69,8 +71,36 @@ def flags(capsys):
     )
 
 
-def test_the_api_is_the_one_on_record(capsys):
-    assert [*current(), *flags(capsys)] == RECORD.read_text().splitlines()
+def parameters(line):
+    """Return a recorded line's name, and its parameters if it has a signature."""
+    name, bracket, rest = line.partition("(")
+    if not bracket:
+        return name, None
+    arguments = ast.parse(f"def f({rest}: pass").body[0].args
+    defaults = [None] * (len(arguments.args) - len(arguments.defaults)) + arguments.defaults
+    by_position = zip(arguments.args, defaults, strict=True)
+    by_keyword = zip(arguments.kwonlyargs, arguments.kw_defaults, strict=True)
+    return name, [
+        {each.arg: default and ast.unparse(default) for each, default in pairs}
+        for pairs in (by_position, by_keyword)
+    ]
+
+
+def test_every_released_call_still_means_what_it_did(capsys):
+    today = dict(map(parameters, [*current(), *flags(capsys)]))
+    for name, released in map(parameters, RECORD.read_text().splitlines()):
+        assert name in today
+        if released is None:
+            continue
+        (was_positional, was_keyword), (positional, keyword) = released, today[name]
+        assert list(positional)[: len(was_positional)] == list(was_positional), name
+        was = was_positional | was_keyword
+        assert was.keys() <= (positional | keyword).keys(), name
+        for argument, default in (positional | keyword).items():
+            if argument not in was:
+                assert default is not None, f"{name} now requires {argument}"
+            elif was[argument] is not None:
+                assert default == was[argument], f"{name} has another default for {argument}"
 
 
 def test_every_export_has_an_example_and_is_in_the_reference():

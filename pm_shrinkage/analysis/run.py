@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from pm_shrinkage import _checks
-from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage.analysis import settings as arguments
 from pm_shrinkage.analysis.notes import noting_log, noting_warnings
 from pm_shrinkage.analysis.result import Analysis
@@ -20,6 +19,7 @@ from pm_shrinkage.analysis.settings import Settings
 from pm_shrinkage.data.life_test import LifeTest, as_test, with_evident_plan
 from pm_shrinkage.estimators.apply import compare
 from pm_shrinkage.estimators.bounds import confidence_bounds
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.posteriors import Posterior, posterior
 from pm_shrinkage.priors import Jeffreys

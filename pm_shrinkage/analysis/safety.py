@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage._labels import axis
 from pm_shrinkage.analysis.settings import Settings
 from pm_shrinkage.data.life_test import LifeTest
@@ -17,6 +16,7 @@ from pm_shrinkage.estimators import MLE, Bayes
 from pm_shrinkage.estimators.bayes import posterior_load
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.sampling import exact_law
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.plans import Plan, TypeII
 from pm_shrinkage.posteriors import Posterior

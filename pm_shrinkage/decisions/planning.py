@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pm_shrinkage import _checks
-from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage._labels import Grid, Number
 from pm_shrinkage.data.simulation import totals
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import EXPONENTIAL
 from pm_shrinkage.numerics import Array, quiet
 from pm_shrinkage.numerics.roots import find_root

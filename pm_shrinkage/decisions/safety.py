@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pm_shrinkage import _checks
-from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage._labels import Grid, Number
 from pm_shrinkage.decisions.contest import Contest, own_guess
 from pm_shrinkage.estimators.base import Estimator, as_estimator
 from pm_shrinkage.estimators.mle import DEFAULT_BASE
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family
 from pm_shrinkage.losses import SQUARED, Loss
 from pm_shrinkage.numerics import Array, lead, quiet, take

@@ -11,11 +11,11 @@ import numpy as np
 import xarray as xr
 
 from pm_shrinkage import _checks
-from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage._labels import Block, Grid, Number, axis
 from pm_shrinkage.decisions.contest import Contest, own_guess
 from pm_shrinkage.estimators.base import Estimator, as_estimator
 from pm_shrinkage.estimators.mle import DEFAULT_BASE
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family
 from pm_shrinkage.losses import SQUARED, Loss
 from pm_shrinkage.numerics import Array, lead, quiet, take

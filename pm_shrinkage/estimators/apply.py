@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage._labels import Grid, Number, each, show
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.estimators import published
@@ -20,6 +19,7 @@ from pm_shrinkage.estimators.pretest import Pretest
 from pm_shrinkage.estimators.sample import Sample, as_sample
 from pm_shrinkage.estimators.shrinkage import Linear, MehtaSrinivasan, Pandey, Thompson
 from pm_shrinkage.estimators.unbiased import UMVUE
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.priors import median_matched, with_location, with_shape

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from pm_shrinkage import _checks
-from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage._labels import Spec, members
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.sample import Sample
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pm_shrinkage import _checks
-from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage._labels import Number
 from pm_shrinkage.estimators.base import Estimator
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.sample import Sample
 from pm_shrinkage.estimators.sampling import NODES
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import Family
 from pm_shrinkage.losses import SQUARED, Loss, RelativeLinex, Squared, as_loss
 from pm_shrinkage.numerics import Array

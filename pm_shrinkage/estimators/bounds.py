@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from pm_shrinkage import _checks
-from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage._labels import Grid, Number
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.estimators.sample import Observed
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.numerics.special import log_gamma_quantile

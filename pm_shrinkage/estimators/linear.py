@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage.estimators.base import PlugIn
 from pm_shrinkage.estimators.sample import Sample
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.special import exp_remainder
 from pm_shrinkage.plans import Plan, Ranks

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage.estimators.base import Estimator
 from pm_shrinkage.estimators.delta import standard_error
 from pm_shrinkage.estimators.sample import Sample
 from pm_shrinkage.estimators.sampling import SamplingLaw, Task, exact_law
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.numerics import Array, pad
 from pm_shrinkage.numerics.laws import Sums
 from pm_shrinkage.numerics.lifetime import Lifetime

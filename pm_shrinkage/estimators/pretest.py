@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from pm_shrinkage import _checks
-from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage._labels import Grid, Number
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.estimators.base import Estimator, PlugIn, as_estimator
@@ -16,6 +15,7 @@ from pm_shrinkage.estimators.mle import DEFAULT_BASE
 from pm_shrinkage.estimators.sample import Observed, Sample
 from pm_shrinkage.estimators.shrinkage import share
 from pm_shrinkage.estimators.significance import accepts, equal_tails, pivot, region
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.numerics import Array, quiet
 from pm_shrinkage.numerics.laws import Sums

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage.estimators.base import Estimator
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.sample import Sample
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.special import log_gamma_ratio

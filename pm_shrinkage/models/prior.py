@@ -13,7 +13,7 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.raise_op import CheckAndRaise
 from scipy import special
 
-from pm_shrinkage._errors import UndefinedError
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import Family
 from pm_shrinkage.models.laws import Tensor, capped_exp, double, standard_density, standard_tails
 from pm_shrinkage.models.pieces import tabulated

@@ -11,8 +11,8 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from pm_shrinkage import _checks
-from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage._labels import Grid
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.models.laws import Tensor, double
 from pm_shrinkage.models.life import parameters_of, quantity_of

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pm_shrinkage import _checks
+from pm_shrinkage.exceptions import ApproximationWarning
 from pm_shrinkage.numerics import Array, Function, lead, pad, stack
 from pm_shrinkage.numerics.panels import TO_SERIES, WEIGHTS, at_nodes, contract, refine, unflatten
 from pm_shrinkage.numerics.roots import find_peak
@@ -85,7 +86,10 @@ def log_integrate(
     top, value, error = rescaled(kept)
     total = value.sum(axis=0)
     if np.any(error.sum(axis=0) > (1e-6 + 250 * tolerance + 1e-13 * np.abs(top)) * total):
-        _checks.warn("An integral did not settle: the result may have fewer than 6 good digits.")
+        _checks.warn(
+            "An integral did not settle: the result may have fewer than 6 good digits.",
+            ApproximationWarning,
+        )
     used = np.sort(np.concatenate([lower, upper.max(axis=0, keepdims=True)]), axis=0)
     return np.where(np.isinf(top), top, top + np.log(total)), used
 

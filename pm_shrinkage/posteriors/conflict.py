@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from pm_shrinkage import _checks
-from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage.data.life_test import LifeTest, with_evident_plan
 from pm_shrinkage.data.likelihood import Likelihood, Rows
 from pm_shrinkage.data.simulation import draw_hazards, observe
+from pm_shrinkage.exceptions import AssumedPlanWarning, UndefinedError
 from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
@@ -40,7 +40,8 @@ def conflict(
     if test.plan is None and not isinstance(plan, TypeII):
         plan = None
         _checks.warn(
-            f"The data state no plan, so conflict assumes {TypeII(test.n, test.failures)!r}."
+            f"The data state no plan, so conflict assumes {TypeII(test.n, test.failures)!r}.",
+            AssumedPlanWarning,
         )
     on_time = plan is not None and plan.stop is not None and test.failures != plan.r
     if family.nuisance == LOCATION:

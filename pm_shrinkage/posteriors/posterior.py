@@ -10,10 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from pm_shrinkage import _checks
-from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage._labels import Grid, Number
 from pm_shrinkage.data.life_test import LifeTest, as_test
 from pm_shrinkage.data.likelihood import Rows
+from pm_shrinkage.exceptions import PiledUpWarning, UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.losses import SQUARED, Loss, as_loss
 from pm_shrinkage.numerics import Array, lead, quiet
@@ -99,7 +99,8 @@ class Posterior:
                 if np.any(piled):
                     _checks.warn(
                         f"The posterior of the shape piles up against its {name} bound, so the "
-                        f"results depend on that bound. Widen the range of the shape."
+                        f"results depend on that bound. Widen the range of the shape.",
+                        PiledUpWarning,
                     )
 
     def __repr__(self) -> str:

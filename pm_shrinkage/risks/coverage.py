@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 
 from pm_shrinkage import _checks
-from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage._labels import Grid, Number
 from pm_shrinkage.estimators.base import Estimator
 from pm_shrinkage.estimators.bayes import posterior_load
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.sample import Sample
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family
 from pm_shrinkage.losses import Loss
 from pm_shrinkage.numerics import Array, quiet

@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from pm_shrinkage import _checks
-from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage._labels import Grid, Number, members, show
 from pm_shrinkage.data.simulation import check_plan
 from pm_shrinkage.estimators.base import Estimator, as_named, guessed
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.losses import SQUARED, Loss, RelativeLinex, as_loss
 from pm_shrinkage.numerics import quiet

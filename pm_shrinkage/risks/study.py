@@ -9,11 +9,11 @@ from itertools import combinations
 import numpy as np
 
 from pm_shrinkage import _checks
-from pm_shrinkage._errors import UndefinedError
 from pm_shrinkage._labels import Block, Grid, block_shape, inside
 from pm_shrinkage.estimators.base import Estimator, lapses, pieces
 from pm_shrinkage.estimators.pretest import TwoStagePooling
 from pm_shrinkage.estimators.sampling import SamplingLaw
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.numerics import Array, quiet
 from pm_shrinkage.risks.blocks import Layout
 from pm_shrinkage.risks.divergence import Probes

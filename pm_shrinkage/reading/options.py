@@ -8,7 +8,7 @@ from datetime import date
 from typing import Any
 
 from pm_shrinkage import _checks
-from pm_shrinkage.data.reading.words import SECONDS
+from pm_shrinkage.reading.words import SECONDS
 
 _ROLES = (
     *("time", "status", "count", "failures", "suspensions"),

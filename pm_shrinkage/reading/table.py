@@ -14,11 +14,11 @@ import numpy as np
 
 from pm_shrinkage._labels import counted
 from pm_shrinkage.data.life_test import LifeTest
-from pm_shrinkage.data.reading.cells import Cell, Row, Sheet, is_value, quoted, written
-from pm_shrinkage.data.reading.fields import Field, describe
-from pm_shrinkage.data.reading.head import filled, first_rows, has_row_names, locate, resembles
-from pm_shrinkage.data.reading.options import Options
-from pm_shrinkage.data.reading.roles import assign
+from pm_shrinkage.reading.cells import Cell, Row, Sheet, is_value, quoted, written
+from pm_shrinkage.reading.fields import Field, describe
+from pm_shrinkage.reading.head import filled, first_rows, has_row_names, locate, resembles
+from pm_shrinkage.reading.options import Options
+from pm_shrinkage.reading.roles import assign
 
 _SUMMARY = re.compile(
     r"\W*(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|mean|average|avg|median|mittelwert|moyenne"

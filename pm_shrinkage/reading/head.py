@@ -6,10 +6,10 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 
-from pm_shrinkage.data.reading import words
-from pm_shrinkage.data.reading.cells import Cell, Row, is_value, written
-from pm_shrinkage.data.reading.options import Options
-from pm_shrinkage.data.reading.words import plain, tokens, understand
+from pm_shrinkage.reading import words
+from pm_shrinkage.reading.cells import Cell, Row, is_value, written
+from pm_shrinkage.reading.options import Options
+from pm_shrinkage.reading.words import plain, tokens, understand
 
 _HEAD_ROWS = 100
 # Longer text is a sentence, whatever words it holds.

@@ -6,11 +6,11 @@ import re
 
 import numpy as np
 
-from pm_shrinkage.data.reading import words
-from pm_shrinkage.data.reading.cells import is_absent, quoted, written
-from pm_shrinkage.data.reading.options import Options
-from pm_shrinkage.data.reading.table import Column, Table
-from pm_shrinkage.data.reading.words import plain, spelling, tokens
+from pm_shrinkage.reading import words
+from pm_shrinkage.reading.cells import is_absent, quoted, written
+from pm_shrinkage.reading.options import Options
+from pm_shrinkage.reading.table import Column, Table
+from pm_shrinkage.reading.words import plain, spelling, tokens
 
 
 def read_status(table: Table, options: Options) -> np.ndarray:

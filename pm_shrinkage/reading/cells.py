@@ -10,7 +10,7 @@ from datetime import date, time, timedelta
 from decimal import Decimal
 from typing import TypeAlias
 
-from pm_shrinkage.data.reading.words import MISSING, UNITS, plain
+from pm_shrinkage.reading.words import MISSING, UNITS, plain
 
 #: A float is a number that the source itself held as one. Everything else is text.
 Cell: TypeAlias = str | float

@@ -10,17 +10,17 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from pm_shrinkage.data.reading import cells
-from pm_shrinkage.data.reading.cells import Row, Sheet, is_value, too_large
-from pm_shrinkage.data.reading.head import (
+from pm_shrinkage.reading import cells
+from pm_shrinkage.reading.cells import Row, Sheet, is_value, too_large
+from pm_shrinkage.reading.head import (
     first_rows,
     has_row_names,
     locate,
     plainly_named,
     recognised,
 )
-from pm_shrinkage.data.reading.options import Options
-from pm_shrinkage.data.reading.words import UNITS, understand
+from pm_shrinkage.reading.options import Options
+from pm_shrinkage.reading.words import UNITS, understand
 
 # The marks of UTF-32 begin with those of UTF-16, so they come first.
 _MARKS = {

@@ -5,9 +5,9 @@ from __future__ import annotations
 import itertools
 from dataclasses import dataclass
 
-from pm_shrinkage.data.reading import words
-from pm_shrinkage.data.reading.cells import CLOCK, Row, is_date, is_value, quoted, written
-from pm_shrinkage.data.reading.words import Header, spelling, understand
+from pm_shrinkage.reading import words
+from pm_shrinkage.reading.cells import CLOCK, Row, is_date, is_value, quoted, written
+from pm_shrinkage.reading.words import Header, spelling, understand
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from typing import Any
 
 import openpyxl
 
-from pm_shrinkage.data.reading import cells
-from pm_shrinkage.data.reading.cells import Cell, Row, Sheet, as_cell, is_value, quoted, too_large
-from pm_shrinkage.data.reading.head import first_rows, locate, position, recognised
-from pm_shrinkage.data.reading.options import Options
+from pm_shrinkage.reading import cells
+from pm_shrinkage.reading.cells import Cell, Row, Sheet, as_cell, is_value, quoted, too_large
+from pm_shrinkage.reading.head import first_rows, locate, position, recognised
+from pm_shrinkage.reading.options import Options
 
 
 def open_workbook(content: bytes, name: str, options: Options) -> Sheet:

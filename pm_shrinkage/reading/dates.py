@@ -9,10 +9,10 @@ from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
-from pm_shrinkage.data.reading.cells import DATE, MONTHS, is_absent, is_date, written
-from pm_shrinkage.data.reading.options import Options
-from pm_shrinkage.data.reading.table import Column, Table
-from pm_shrinkage.data.reading.words import SECONDS, plain
+from pm_shrinkage.reading.cells import DATE, MONTHS, is_absent, is_date, written
+from pm_shrinkage.reading.options import Options
+from pm_shrinkage.reading.table import Column, Table
+from pm_shrinkage.reading.words import SECONDS, plain
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:.*)?|(?:19|20)\d{6}")
 _WORD = re.compile(r"[^\W\d]{3}")

@@ -16,10 +16,10 @@ import pandas as pd
 
 from pm_shrinkage import _checks
 from pm_shrinkage.data.life_test import LifeTest
-from pm_shrinkage.data.reading.layouts import build
-from pm_shrinkage.data.reading.options import Options
-from pm_shrinkage.data.reading.sources import open_sheet
-from pm_shrinkage.data.reading.table import collect
+from pm_shrinkage.reading.layouts import build
+from pm_shrinkage.reading.options import Options
+from pm_shrinkage.reading.sources import open_sheet
+from pm_shrinkage.reading.table import collect
 
 __all__ = ["read"]
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import pandas as pd
 
-from pm_shrinkage.data.reading import cells
-from pm_shrinkage.data.reading.cells import Cell, Sheet, as_cell, is_value, quoted, too_large
-from pm_shrinkage.data.reading.options import Options
-from pm_shrinkage.data.reading.text import open_text
-from pm_shrinkage.data.reading.words import understand
+from pm_shrinkage.reading import cells
+from pm_shrinkage.reading.cells import Cell, Sheet, as_cell, is_value, quoted, too_large
+from pm_shrinkage.reading.options import Options
+from pm_shrinkage.reading.text import open_text
+from pm_shrinkage.reading.words import understand
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook or one with a password",
@@ -37,7 +37,7 @@ def open_sheet(source: Any, options: Options) -> Sheet:
     if isinstance(content, bytes):
         if content.startswith(b"PK\x03\x04"):
             # Deferred, since importing openpyxl takes longer than reading a small text file.
-            from pm_shrinkage.data.reading.workbook import open_workbook
+            from pm_shrinkage.reading.workbook import open_workbook
 
             _refuse_unused(options, "a workbook", "separator", "encoding")
             return open_workbook(content, name, options)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from pm_shrinkage.data.reading import words
-from pm_shrinkage.data.reading.doubts import doubts, question
-from pm_shrinkage.data.reading.fields import Field
-from pm_shrinkage.data.reading.head import position
-from pm_shrinkage.data.reading.options import Options
+from pm_shrinkage.reading import words
+from pm_shrinkage.reading.doubts import doubts, question
+from pm_shrinkage.reading.fields import Field
+from pm_shrinkage.reading.head import position
+from pm_shrinkage.reading.options import Options
 
 # Each layout's own columns, and those that may go with them.
 _LAYOUTS = {

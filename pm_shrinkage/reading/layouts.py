@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from pm_shrinkage.data.life_test import LifeTest
-from pm_shrinkage.data.reading import cells
-from pm_shrinkage.data.reading.dates import holds_dates, read_ages
-from pm_shrinkage.data.reading.options import Options
-from pm_shrinkage.data.reading.status import read_status
-from pm_shrinkage.data.reading.table import Table, summary_error
-from pm_shrinkage.data.reading.times import Numbers, read_numbers
-from pm_shrinkage.data.reading.words import PLURALS
+from pm_shrinkage.reading import cells
+from pm_shrinkage.reading.dates import holds_dates, read_ages
+from pm_shrinkage.reading.options import Options
+from pm_shrinkage.reading.status import read_status
+from pm_shrinkage.reading.table import Table, summary_error
+from pm_shrinkage.reading.times import Numbers, read_numbers
+from pm_shrinkage.reading.words import PLURALS
 
 
 def build(table: Table, options: Options) -> LifeTest:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 
-from pm_shrinkage.data.reading import words
-from pm_shrinkage.data.reading.fields import Field
-from pm_shrinkage.data.reading.options import Options
+from pm_shrinkage.reading import words
+from pm_shrinkage.reading.fields import Field
+from pm_shrinkage.reading.options import Options
 
 Chosen = dict[str, Field]
 

@@ -8,7 +8,7 @@ import pytest
 
 import pm_shrinkage as pms
 from pm_shrinkage import LifeTest
-from pm_shrinkage.data.reading import cells
+from pm_shrinkage.reading import cells
 
 events, complete = LifeTest.from_events, LifeTest.complete
 PAIR = events([5, 7], [1, 0])

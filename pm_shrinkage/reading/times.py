@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pm_shrinkage.data.reading.cells import (
+from pm_shrinkage.reading.cells import (
     CLOCK,
     GROUPING,
     NUMBER,
@@ -17,9 +17,9 @@ from pm_shrinkage.data.reading.cells import (
     split_time,
     written,
 )
-from pm_shrinkage.data.reading.options import Options
-from pm_shrinkage.data.reading.table import Column, Table
-from pm_shrinkage.data.reading.words import CONTINENTAL, INFINITE, SECONDS, UNITS, plain
+from pm_shrinkage.reading.options import Options
+from pm_shrinkage.reading.table import Column, Table
+from pm_shrinkage.reading.words import CONTINENTAL, INFINITE, SECONDS, UNITS, plain
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 _TO_FLOAT = {

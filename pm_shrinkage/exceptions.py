@@ -1,0 +1,76 @@
+"""The package's errors and warnings. Tell them apart by class: their wording may change.
+
+>>> import warnings
+>>> with warnings.catch_warnings():
+...     warnings.simplefilter("ignore", pms.exceptions.AssumedPlanWarning)
+"""
+
+from __future__ import annotations
+
+
+class UndefinedError(ValueError):
+    """What was asked for does not exist.
+
+    Raised for an improper posterior, an estimator that has no value or does not apply, and a
+    Bayes rule with infinite expected loss. The message names the cause and what to use instead.
+
+    Attributes
+    ----------
+    cause : str
+        Why it does not exist.
+    remedy : str
+        What to use instead. It may be empty.
+
+    Examples
+    --------
+    >>> test = pms.LifeTest.type1([], n=3, stop=100)
+    >>> try:
+    ...     pms.estimate(test, pms.estimators.MLE(), "mean_life")
+    ... except pms.UndefinedError as error:
+    ...     print(error)
+    MLE() has no value: the test has no failures...
+    """
+
+    def __init__(self, cause: str = "", remedy: str = "") -> None:
+        super().__init__(f"{cause} {remedy}" if remedy else cause)
+        self.cause, self.remedy = cause, remedy
+
+
+class ShrinkageWarning(UserWarning):
+    """The base of every warning that the package gives."""
+
+
+class DoubtfulReadingWarning(ShrinkageWarning):
+    """The reader had to choose a meaning that the file does not settle."""
+
+
+class PooledGroupsWarning(ShrinkageWarning):
+    """A column that was not used splits the units into groups, stress levels or failure modes."""
+
+
+class AlignmentWarning(ShrinkageWarning):
+    """Labelled inputs came in different orders, and were paired by their labels."""
+
+
+class AssumedPlanWarning(ShrinkageWarning):
+    """The data state no plan, so a sampling distribution assumes one."""
+
+
+class PiledUpWarning(ShrinkageWarning):
+    """The posterior of the shape or the location piles up against a bound of its prior."""
+
+
+class ApproximationWarning(ShrinkageWarning):
+    """A result is less exact than usual, or a promise holds only roughly."""
+
+
+class NoisyRiskWarning(ShrinkageWarning):
+    """A simulation is too noisy for what is asked of it."""
+
+
+class UndefinedRiskWarning(ShrinkageWarning):
+    """A risk is NaN in some cells of a grid."""
+
+
+class CheckFailedWarning(ShrinkageWarning):
+    """The MCMC draws do not agree with the exact posterior."""
