@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import inspect
 import numbers
 import operator
@@ -12,10 +13,11 @@ from types import FrameType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pm_shrinkage._labels import Grid, Number, axis, show
-from pm_shrinkage.exceptions import ShrinkageWarning
+from pm_shrinkage.exceptions import AlignmentWarning, ShrinkageWarning
 
 _BOUNDS = {
     "above": operator.gt,
@@ -38,12 +40,25 @@ def _breaches(values: np.ndarray, whole: bool, bounds: dict[str, float]) -> tupl
     return ~good, f"a {'whole' if whole else 'finite'} number {limits}".strip()
 
 
+def _is_time(value: object) -> bool:
+    """Return whether a value is a date or a duration, or an array of them."""
+    # NumPy's durations pass for integers, and would be read as a count of their own unit.
+    if isinstance(value, datetime.date | datetime.time | datetime.timedelta | pd.Period):
+        return True
+    return getattr(getattr(value, "dtype", None), "kind", None) in ("m", "M")
+
+
 def number(
     name: str, value: Any, *, whole: bool = False, dim: str | None = None, **bounds: float
 ) -> Number:
     """Return one number or labelled numbers. With `dim`, a plain list becomes an axis."""
+    if _is_time(value):
+        raise TypeError(
+            f"{name} must be a plain number, got the date or duration {value!r:.80}. Give times "
+            "in the unit of the data: for hours, divide a duration by np.timedelta64(1, 'h')."
+        )
     if isinstance(value, np.ndarray | xr.DataArray) and not value.ndim:
-        value = value.item()
+        return number(name, value.item(), whole=whole, dim=dim, **bounds)
     if not isinstance(value, numbers.Real | xr.DataArray | str) and np.ndim(value):
         if dim is None:
             raise TypeError(
@@ -92,10 +107,16 @@ def column(
 ) -> np.ndarray:
     """Return a new one-dimensional array of numbers. `infinite` admits plus infinity."""
     array = sequence(name, values)
-    if array.dtype.kind in "mM":
-        raise TypeError(f"{name} must be plain numbers in one unit of time, got {array.dtype}.")
     if array.dtype.kind not in "iuf":
-        for row, item in enumerate(array.tolist()):
+        for row, item in enumerate(array if _is_time(array) else array.tolist()):
+            if type(item) in (int, float):
+                continue
+            if _is_time(item):
+                raise TypeError(
+                    f"{name} must be plain numbers in one unit of time, got {item!r} at index "
+                    f"{row}. pms.read takes a table of dates or durations. Or, for hours, divide "
+                    "durations by np.timedelta64(1, 'h')."
+                )
             if isinstance(item, bool) or not isinstance(item, numbers.Real):
                 raise TypeError(f"{name} must be numbers, got {item!r} at index {row}.")
     array = array.astype(float)
@@ -107,6 +128,52 @@ def column(
         row = int(np.flatnonzero(bad)[0])
         raise ValueError(f"{name} must each be {rule}, got {show(array[row])} at index {row}.")
     return array.astype(np.int64) if whole else array
+
+
+def _row_labels(values: object) -> pd.Index | None:
+    if isinstance(values, pd.Series | pd.DataFrame):
+        return values.index
+    if isinstance(values, xr.DataArray) and values.ndim == 1:
+        return values.indexes.get(values.dims[0])
+    return None
+
+
+def aligned(**columns: Any) -> tuple[Any, ...]:
+    """Return columns that belong side by side, with their rows paired by label.
+
+    Series, DataFrames and DataArrays take the order of the first of them. Others stay as given.
+    """
+    labels = {k: index for k, v in columns.items() if (index := _row_labels(v)) is not None}
+    first = next(iter(labels), "")
+    for name, index in labels.items():
+        wanted = labels[first]
+        # Unequal lengths are left for the caller to refuse.
+        if index.equals(wanted) or len(index) != len(wanted):
+            continue
+        if index.nlevels != wanted.nlevels or set(index) != set(wanted):
+            warn(
+                f"{first} and {name} have different labels, so they were paired by position. "
+                "If that is meant, pass plain arrays, as .to_numpy() gives.",
+                AlignmentWarning,
+            )
+        elif wanted.has_duplicates:
+            raise ValueError(
+                f"{first} and {name} have their labels in different orders, and the label "
+                f"{show(wanted[wanted.duplicated()][0])} repeats, so their rows cannot be paired. "
+                "Take both from one table, or pass plain arrays to pair them by position."
+            )
+        else:
+            values, order = columns[name], index.get_indexer(wanted)
+            columns[name] = (
+                values[order] if isinstance(values, xr.DataArray) else values.iloc[order]
+            )
+            warn(
+                f"{first} and {name} have the same labels in different orders, so {name} was put "
+                f"in the order of {first}. To pair them by position, pass plain arrays, as "
+                ".to_numpy() gives.",
+                AlignmentWarning,
+            )
+    return tuple(columns.values())
 
 
 def ordered(low_name: str, low: Number, high_name: str, high: Number, *, strict: bool) -> None:

@@ -49,7 +49,7 @@ class PooledGroupsWarning(ShrinkageWarning):
 
 
 class AlignmentWarning(ShrinkageWarning):
-    """Labelled inputs came in different orders, and were paired by their labels."""
+    """Labelled inputs disagree. The same labels are paired by label, and others by position."""
 
 
 class AssumedPlanWarning(ShrinkageWarning):

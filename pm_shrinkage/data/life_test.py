@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from os import PathLike
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,24 @@ from numpy.typing import ArrayLike
 
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import counted, show
+from pm_shrinkage.data import columns
 from pm_shrinkage.families import Family
 from pm_shrinkage.plans import Plan, Progressive, Ranks, TypeI, TypeII, WithReplacement
+
+
+class _CovariatesField:
+    """A field that hands out copies, since a DataFrame cannot be made read-only."""
+
+    def __get__(self, test: LifeTest | None, owner: type) -> pd.DataFrame:
+        if test is None:
+            return None  # How a dataclass asks for the field's default.
+        table = vars(test)["covariates"]
+        return pd.DataFrame(index=range(len(test.lower))) if table is None else table.copy()
+
+    def __set__(self, test: LifeTest, covariates: columns.Covariates | None) -> None:
+        table = columns.covariate_table(covariates)
+        columns.same_length(lower=test.lower if table is not None else None, covariates=table)
+        vars(test)["covariates"] = None if table is None else table.copy().reset_index(drop=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +50,10 @@ class LifeTest:
         Whether the rows only stand in for totals, as `from_totals` makes them.
     reading : str or None
         How `read` understood the file, or the credit of a bundled data set. Equality ignores it.
+    entry : ndarray
+        The age at which each row came under observation: zeros, unless units entered late.
+    covariates : DataFrame
+        A copy of what else is known of each row, indexed from 0. Equality ignores it.
 
     Examples
     --------
@@ -46,12 +67,14 @@ class LifeTest:
     plan: Plan | None = None
     totals: bool = False
     reading: str | None = None
+    entry: np.ndarray = None  # type: ignore[assignment]
+    covariates: _CovariatesField = _CovariatesField()
 
     def __post_init__(self) -> None:
-        lower = _times("lower", self.lower)
+        lower = columns.times("lower", self.lower)
         upper = _checks.column("upper", self.upper, at_least=0, infinite=True)
         counts = _checks.column("counts", self.counts, whole=True, at_least=0)
-        _same_length(lower=lower, upper=upper, counts=counts)
+        columns.same_length(lower=lower, upper=upper, counts=counts)
         if (backward := lower > upper).any():
             row = int(backward.argmax())
             raise ValueError(
@@ -60,7 +83,16 @@ class LifeTest:
             )
         if not counts.any():
             raise ValueError("a life test must have at least one unit, got none.")
-        for name, values in {"lower": lower, "upper": upper, "counts": counts}.items():
+        entry = columns.entry_ages(self.entry, len(lower))
+        if self.entry is not None and entry.any():
+            columns.same_length(lower=lower, entry=entry)
+            lower = columns.lower_after_entry(entry, lower, upper)
+            if self.plan is not None:
+                raise ValueError(f"plan must be None if units enter late, got {self.plan!r}.")
+        else:
+            entry = np.zeros(len(lower))
+        rows = {"lower": lower, "upper": upper, "counts": counts, "entry": entry}
+        for name, values in rows.items():
             values.flags.writeable = False
             object.__setattr__(self, name, values)
 
@@ -73,7 +105,7 @@ class LifeTest:
         >>> pms.LifeTest.complete([3, 1, 2]).plan
         TypeII(n=3, r=3)
         """
-        times = _failure_times(times)
+        times = columns.failure_times(times)
         return cls.type2(times, len(times))
 
     @classmethod
@@ -85,7 +117,7 @@ class LifeTest:
         >>> pms.LifeTest.type2([1, 2, 3, 5], n=10).counts.tolist()
         [1, 1, 1, 1, 6]
         """
-        times = np.sort(_failure_times(times))
+        times = np.sort(columns.failure_times(times))
         n = _units(n, len(times))
         return cls._stopped(times, n, times[-1], TypeII(n, len(times)))
 
@@ -98,7 +130,7 @@ class LifeTest:
         >>> pms.LifeTest.type1([], n=3, stop=100).failures
         0
         """
-        times = np.sort(_times("times", times))
+        times = np.sort(columns.times("times", times))
         plan = TypeI(_units(n, len(times)), _checks.scalar("stop", stop, above=0))
         _checks.ordered("times", times.max(initial=0), "stop", plan.stop, strict=False)
         return cls._stopped(times, plan.n, plan.stop, plan)
@@ -114,9 +146,10 @@ class LifeTest:
         >>> pms.LifeTest.from_ranks([2.0, 7.0], ranks=[2, 5], n=6).counts.tolist()
         [1, 1, 2, 1, 1]
         """
-        times = _failure_times(times)
+        times, ranks = _checks.aligned(times=times, ranks=ranks)
+        times = columns.failure_times(times)
         ranks = _checks.column("ranks", ranks, whole=True, at_least=1)
-        _same_length(times=times, ranks=ranks)
+        columns.same_length(times=times, ranks=ranks)
         order = np.lexsort((ranks, times))
         times, ranks = times[order], ranks[order]
         if (stuck := np.diff(ranks) <= 0).any():
@@ -141,9 +174,10 @@ class LifeTest:
         >>> pms.LifeTest.progressive([0.2, 0.8, 1.3], removed=[0, 3, 2]).n
         8
         """
-        times = _failure_times(times)
+        times, removed = _checks.aligned(times=times, removed=removed)
+        times = columns.failure_times(times)
         removed = _checks.column("removed", removed, whole=True, at_least=0)
-        _same_length(times=times, removed=removed)
+        columns.same_length(times=times, removed=removed)
         order = np.argsort(times, kind="stable")
         times, removed = times[order], removed[order]
         upper = np.column_stack([times, np.full_like(times, np.inf)]).ravel()
@@ -152,38 +186,71 @@ class LifeTest:
 
     @classmethod
     def from_events(
-        cls, times: ArrayLike, failed: ArrayLike, counts: ArrayLike | None = None
+        cls,
+        times: ArrayLike,
+        failed: ArrayLike,
+        counts: ArrayLike | None = None,
+        *,
+        entry: ArrayLike | None = None,
+        covariates: columns.Covariates | None = None,
     ) -> LifeTest:
         """Record field data: a time for each row, and whether it ended in failure.
 
-        `failed` holds true/false or 1/0. The rows keep their order.
+        The rows keep their order. Series and DataArrays are paired by their labels.
+
+        Parameters
+        ----------
+        times : array_like
+            Each row's age when it failed or was last seen working.
+        failed : array_like
+            True/false or 1/0.
+        counts : array_like, optional
+            The number of units in each row. One by default.
+        entry : array_like or float, optional
+            The age at which each row came under observation (left truncation). Give it if a
+            unit that had failed before that age would be missing from the data.
+        covariates : DataFrame, optional
+            What else is known of each row, such as its lot. See `split`.
 
         Examples
         --------
         >>> pms.LifeTest.from_events([450, 460, 1150], failed=[1, 0, 1], counts=[1, 1, 2]).failures
         3
         """
-        times, flags = _times("times", times), _flags(failed)
-        _same_length(times=times, failed=flags)
-        return cls.from_intervals(times, np.where(flags, times, np.inf), counts)
+        table = columns.covariate_table(covariates)
+        times, failed, counts, entry, table = _checks.aligned(
+            times=times, failed=failed, counts=counts, entry=entry, covariates=table
+        )
+        times, flags = columns.times("times", times), columns.flags(failed)
+        columns.same_length(times=times, failed=flags)
+        return cls._unplanned(times, np.where(flags, times, np.inf), counts, entry, table)
 
     @classmethod
     def from_intervals(
-        cls, lower: ArrayLike, upper: ArrayLike, counts: ArrayLike | None = None
+        cls,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        counts: ArrayLike | None = None,
+        *,
+        entry: ArrayLike | None = None,
+        covariates: columns.Covariates | None = None,
     ) -> LifeTest:
         """Record inspections: each unit failed after `lower` and by `upper`.
 
         Equal bounds are a timed failure, ``upper = inf`` is a survivor and ``lower = 0`` is left
-        censoring. The rows keep their order.
+        censoring. The other arguments are those of `from_events`. A left-censored row with an
+        `entry` age failed after that age, which becomes its `lower`.
 
         Examples
         --------
         >>> pms.LifeTest.from_intervals([0, 1, 3], [1, 3, np.inf], counts=[2, 1, 7]).failures
         3
         """
-        lower = _times("lower", lower)
-        ones = np.ones(len(lower), dtype=int)
-        return cls(lower, upper, ones if counts is None else counts)  # type: ignore[arg-type]
+        table = columns.covariate_table(covariates)
+        lower, upper, counts, entry, table = _checks.aligned(
+            lower=lower, upper=upper, counts=counts, entry=entry, covariates=table
+        )
+        return cls._unplanned(columns.times("lower", lower), upper, counts, entry, table)
 
     @classmethod
     def from_totals(
@@ -214,6 +281,21 @@ class LifeTest:
         return cls(time, upper, np.array([max(failures, 1)]), plan, totals=True)
 
     @classmethod
+    def _unplanned(
+        cls,
+        lower: np.ndarray,
+        upper: ArrayLike,
+        counts: ArrayLike | None,
+        entry: ArrayLike | None,
+        covariates: pd.DataFrame | None,
+    ) -> LifeTest:
+        counts = np.ones(len(lower), dtype=int) if counts is None else counts
+        if entry is not None:
+            entry = columns.entry_ages(entry, len(lower))
+            columns.same_length(lower=lower, entry=entry)
+        return cls(lower, upper, counts, entry=entry, covariates=covariates)  # type: ignore[arg-type]
+
+    @classmethod
     def _stopped(cls, times: np.ndarray, n: int, end: float, plan: Plan) -> LifeTest:
         counts = np.append(np.ones(len(times), dtype=int), n - len(times))
         return cls._occupied(np.append(times, end), np.append(times, np.inf), counts, plan)
@@ -235,8 +317,41 @@ class LifeTest:
         """The number of units known to have failed, whether timed or found at an inspection."""
         return int(self.counts[np.isfinite(self.upper)].sum())
 
+    @property
+    def has_late_entry(self) -> bool:
+        """Whether some row came under observation at an age above 0."""
+        return bool(self.entry.any())
+
+    def split(self, by: Hashable | list[Hashable]) -> dict[Hashable, LifeTest]:
+        """Return a test for each value of a covariate, in sorted order.
+
+        A list of covariates gives a test for each combination, keyed by tuples. The parts have
+        no plan, and a value that only rows of no units hold gets no test.
+
+        Examples
+        --------
+        >>> lots = {"lot": ["A", "B", "A"]}
+        >>> test = pms.LifeTest.from_events([450, 460, 1150], [1, 0, 1], covariates=lots)
+        >>> test.split("lot")["A"]
+        LifeTest(2 units, 2 failures, 0 survivors, plan=None)
+        """
+        table = self.covariates
+        return {
+            value: LifeTest(
+                self.lower[rows],
+                self.upper[rows],
+                self.counts[rows],
+                entry=self.entry[rows],
+                covariates=table.iloc[rows],
+            )
+            for value, rows in columns.groups(table, by).items()
+            if self.counts[rows].any()
+        }
+
     def to_frame(self) -> pd.DataFrame:
-        """Return the rows as a table.
+        """Return the rows as a table, with a column `entry` if some entered late.
+
+        ``test.to_frame().join(test.covariates)`` adds the covariates.
 
         Examples
         --------
@@ -245,7 +360,8 @@ class LifeTest:
         0    2.5    2.5      1
         1    3.0    inf      3
         """
-        return pd.DataFrame({"lower": self.lower, "upper": self.upper, "count": self.counts})
+        frame = pd.DataFrame({"lower": self.lower, "upper": self.upper, "count": self.counts})
+        return frame.assign(entry=self.entry) if self.has_late_entry else frame
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, LifeTest):
@@ -255,13 +371,20 @@ class LifeTest:
     def __hash__(self) -> int:
         return hash(self._key())
 
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         # Through the constructor, so that a copy is read-only too.
         rows = (self.lower, self.upper, self.counts)
-        return type(self), (*rows, self.plan, self.totals, self.reading)
+        return type(self), (
+            *rows,
+            self.plan,
+            self.totals,
+            self.reading,
+            self.entry,
+            self.covariates,
+        )
 
     def _key(self) -> tuple[object, ...]:
-        rows = (self.lower + 0.0, self.upper + 0.0, self.counts)
+        rows = (self.lower + 0.0, self.upper + 0.0, self.counts, self.entry + 0.0)
         return *(column.tobytes() for column in rows), self.plan, self.totals
 
     def __repr__(self) -> str:
@@ -271,12 +394,21 @@ class LifeTest:
         else:
             survivors = counted(self.n - self.failures, "survivor")
             held = f"{counted(self.n, 'unit')}, {failures}, {survivors}"
+        if self.has_late_entry:
+            held += f", {self.counts[self.entry > 0].sum():,} entered late"
         return f"LifeTest({held}, plan={self.plan!r})"
 
 
-def as_test(test: Any, family: Family) -> LifeTest:
+def as_test(test: LifeTest, family: Family) -> LifeTest:
     """Check a `test` argument, and that the family can describe it."""
+    if isinstance(test, pd.DataFrame | pd.Series | str | PathLike):
+        raise TypeError(
+            f"test must be a LifeTest, got a {type(test).__name__}. "
+            "Use pms.read(...) to make one from a table or a file."
+        )
     _checks.instance("test", test, LifeTest, "a LifeTest")
+    if test.has_late_entry:
+        raise NotImplementedError("late entry is not supported here yet.")
     if test.totals and not family.is_exponential:
         raise ValueError(
             f"family must be Exponential() for a test given by its totals, got {family!r}. "
@@ -298,7 +430,7 @@ def with_evident_plan(test: LifeTest) -> LifeTest:
     held = test.counts > 0
     lower, upper = test.lower[held], test.upper[held]
     timed, survived = lower == upper, np.isinf(upper)
-    if test.plan is not None or not np.all(timed | survived):
+    if test.plan is not None or test.has_late_entry or not np.all(timed | survived):
         return test
     end = lower.max()
     if np.any(lower[survived] < end) or end == 0:
@@ -308,42 +440,7 @@ def with_evident_plan(test: LifeTest) -> LifeTest:
     return replace(test, plan=TypeI(test.n, float(end)))
 
 
-def _times(name: str, values: ArrayLike) -> np.ndarray:
-    return _checks.column(name, values, at_least=0)
-
-
-def _failure_times(values: ArrayLike) -> np.ndarray:
-    times = _times("times", values)
-    if not times.size:
-        raise ValueError(
-            "times must hold at least one failure, got none. "
-            "For a test without failures, use LifeTest.type1([], n, stop)."
-        )
-    return times
-
-
 def _units(n: object, failures: int) -> int:
     n = _checks.scalar("n", n, whole=True, at_least=1)
     _checks.ordered("the number of failures", failures, "n", n, strict=False)
     return n  # type: ignore[return-value]
-
-
-def _flags(values: ArrayLike) -> np.ndarray:
-    flags = _checks.sequence("failed", values)
-    if flags.dtype.kind in "biuf":
-        good = (flags == 0) | (flags == 1)
-    else:
-        plain = (bool, int, float, np.bool_, np.number)
-        good = np.array([isinstance(flag, plain) and flag in (0, 1) for flag in flags], dtype=bool)
-    if not good.all():
-        row = int(good.argmin())
-        raise ValueError(
-            f"failed must hold only true/false or 1/0, got {show(flags[row])} at index {row}."
-        )
-    return flags.astype(bool)
-
-
-def _same_length(**columns: np.ndarray) -> None:
-    if len({len(values) for values in columns.values()}) > 1:
-        lengths = ", ".join(f"{len(values)} in {name}" for name, values in columns.items())
-        raise ValueError(f"{' and '.join(columns)} must have the same length, got {lengths}.")
