@@ -48,6 +48,20 @@ def _is_time(value: object) -> bool:
     return getattr(getattr(value, "dtype", None), "kind", None) in ("m", "M")
 
 
+def _unlabelled(name: str, values: object) -> TypeError:
+    """Return the error for several numbers that name no dimension."""
+    # The name may be a phrase, such as "a guess of rate".
+    dim = name if name.isidentifier() else "guess" if "guess" in name else "case"
+    given, advice = f"{values!r:.80}", f"pms.axis({dim!r}, values)"
+    if isinstance(values, pd.Series):
+        given = "a Series"
+        advice += f", or values.rename_axis({dim!r}).to_xarray() to keep the labels"
+    return TypeError(
+        f"{name} must be one number or a labelled array, got {given}. "
+        f"For several values, use {advice}."
+    )
+
+
 def number(
     name: str, value: Any, *, whole: bool = False, dim: str | None = None, **bounds: float
 ) -> Number:
@@ -61,10 +75,7 @@ def number(
         return number(name, value.item(), whole=whole, dim=dim, **bounds)
     if not isinstance(value, numbers.Real | xr.DataArray | str) and np.ndim(value):
         if dim is None:
-            raise TypeError(
-                f"{name} must be one number or a labelled array, got {value!r}. "
-                f"For several values, use pms.axis({name!r}, values)."
-            )
+            raise _unlabelled(name, value)
         value = axis(dim, value)
     labelled = isinstance(value, xr.DataArray)
     if labelled:

@@ -22,6 +22,7 @@ from pm_shrinkage.analysis.layout import printable
 from pm_shrinkage.analysis.record import package_version
 from pm_shrinkage.analysis.run import CHECK_FAILED
 from pm_shrinkage.analysis.settings import MATCHES, SHAPE_BOUNDS
+from pm_shrinkage.exceptions import CheckFailedWarning
 from pm_shrinkage.quantities import NAMED, Guess, Hazard, Quantile, Reliability
 from pm_shrinkage.reading import read
 
@@ -216,17 +217,17 @@ def _add_results(group: Any) -> None:
 def _with_flags(message: str) -> str:
     """Reword advice about Python arguments for the command line, sparing quoted text."""
     names = "|".join(_FLAGS)
-    pattern = (
-        rf"""(?<!\w)(?:'[^']*'|"[^"]*")|\b[A-Z]\w+\([^)]*\)|(?<![\w/\\.-])({names})=(?=(\S?))"""
-    )
+    quoted, call = r"""(?<!\w)(?:'[^']*'|"[^"]*")""", r"\b[A-Z]\w+\([^)]*\)"
+    keyword = rf"(?P<keyword>{names})=(?=(?P<next>\S?))"
+    prior = rf"(?P<match>{'|'.join(MATCHES)})_matched\b(?!\()"
 
     def flag(found: re.Match[str]) -> str:
-        if not found[1]:
-            return found[0]
-        return _FLAGS[found[1]] + ("" if found[2] in ".,;)" else " ")
+        if found["keyword"]:
+            return _FLAGS[found["keyword"]] + ("" if found["next"] in ".,;)" else " ")
+        return f"--match {found['match']}" if found["match"] else found[0]
 
     message = re.sub(rf"^({names})(?= must| needs)", lambda found: _FLAGS[found[1]], message)
-    return re.sub(pattern, flag, message).replace("use median_matched", "use --match median")
+    return re.sub(rf"{quoted}|{call}|(?<![\w/\\.-])(?:{keyword}|{prior})", flag, message)
 
 
 def _complain(message: str) -> None:
@@ -273,7 +274,7 @@ def _run(given: dict[str, Any]) -> int:
     # Libraries draw their progress bars on standard output, which is for the result alone.
     with redirect_stdout(sys.stderr), warnings.catch_warnings():
         # It is said below, after the report.
-        warnings.filterwarnings("ignore", CHECK_FAILED)
+        warnings.simplefilter("ignore", CheckFailedWarning)
         result = _analysis(given)
     # Neither a full disk nor a closed pipe should cost the other copy of the result.
     try:

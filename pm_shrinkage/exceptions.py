@@ -35,6 +35,10 @@ class UndefinedError(ValueError):
         super().__init__(f"{cause} {remedy}" if remedy else cause)
         self.cause, self.remedy = cause, remedy
 
+    def within(self, context: str) -> UndefinedError:
+        """Return the same error, with its cause led by what it stopped."""
+        return UndefinedError(f"{context}: {self.cause}", self.remedy)
+
 
 class ShrinkageWarning(UserWarning):
     """The base of every warning that the package gives."""
@@ -66,6 +70,20 @@ class ApproximationWarning(ShrinkageWarning):
 
 class NoisyRiskWarning(ShrinkageWarning):
     """A simulation is too noisy for what is asked of it."""
+
+
+class HeavyTailedRiskWarning(ShrinkageWarning):
+    """Rare large losses drive a simulated risk, so its standard error means little.
+
+    Attributes
+    ----------
+    estimator : str
+        The name of the estimator whose risk it is.
+    """
+
+    def __init__(self, message: str = "", estimator: str = "") -> None:
+        super().__init__(message)
+        self.estimator = estimator
 
 
 class UndefinedRiskWarning(ShrinkageWarning):

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from logging.handlers import BufferingHandler
 
+from pm_shrinkage.exceptions import AssumedPlanWarning, HeavyTailedRiskWarning
+
 # These speak to the authors of a program, and say nothing about the data.
 _FOR_DEVELOPERS = (
     DeprecationWarning,
@@ -16,6 +18,18 @@ _FOR_DEVELOPERS = (
     ImportWarning,
     ResourceWarning,
 )
+# What the report calls the two estimators that `safe_range` compares.
+_ROLES = {"baseline": "the MLE", "estimator": "the posterior mean"}
+
+
+def _note(warning: Warning | str) -> str:
+    if isinstance(warning, HeavyTailedRiskWarning):
+        return (
+            "Rare large losses drive the simulated risk of "
+            f"{_ROLES.get(warning.estimator, warning.estimator)} for some true values, so there it "
+            "may be far larger, or infinite, and its standard error means little."
+        )
+    return str(warning)
 
 
 @contextmanager
@@ -23,11 +37,13 @@ def noting_warnings(notes: list[str]) -> Iterator[None]:
     """Add the warnings raised inside to the notes, in place of showing them."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        # This one is about the speed of matrix products, of which these models have none.
+        # The report states an assumed plan once, beside the data.
+        warnings.simplefilter("ignore", AssumedPlanWarning)
+        # This one has no class. It is about the speed of matrix products, which these models lack.
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
         yield
     notes.extend(
-        str(one.message) for one in caught if not issubclass(one.category, _FOR_DEVELOPERS)
+        _note(one.message) for one in caught if not issubclass(one.category, _FOR_DEVELOPERS)
     )
 
 

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 import re
+from collections import defaultdict
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from pm_shrinkage._labels import show
+from pm_shrinkage.analysis.gaps import cause
 from pm_shrinkage.analysis.layout import Section, Table, figure
 from pm_shrinkage.analysis.record import CONFLICT_LEVEL, conflicts, plan_source
 from pm_shrinkage.analysis.safety import working_plan
+from pm_shrinkage.data.life_test import stopped_at_failure
 from pm_shrinkage.quantities import Guess
 
 if TYPE_CHECKING:
@@ -78,7 +81,7 @@ def _by_quantity(
     return Table(["", *map(_label, table.columns)], rows)
 
 
-def _statistics(result: Analysis, table: pd.DataFrame) -> list[str | Table]:
+def _statistics(result: Analysis, part: str) -> list[str | Table]:
     """Lay out a frame that has a row for each quantity, and give the reasons for its gaps."""
     percent = _percent(result)
     names = {
@@ -87,8 +90,8 @@ def _statistics(result: Analysis, table: pd.DataFrame) -> list[str | Table]:
         "at_least": f"{percent} one-sided low",
         "at_most": f"{percent} one-sided high",
     }
-    values = table.drop(columns="note").T
-    reasons = [_unavailable(note) for note in table["note"].unique() if note]
+    values = getattr(result, part).drop(columns="note").T
+    reasons = dict.fromkeys(map(_unavailable, result._gaps.rows[part].values()))
     return (
         [_by_quantity(result, values, names), *reasons]
         if values.notna().any(axis=None)
@@ -96,9 +99,8 @@ def _statistics(result: Analysis, table: pd.DataFrame) -> list[str | Table]:
     )
 
 
-def _unavailable(reason: str) -> str:
-    # Advice on what to call instead is for programmers.
-    return f"Not available: {reason.split(' Use ')[0]}"
+def _unavailable(error: ValueError) -> str:
+    return f"Not available: {cause(error)}"
 
 
 def _data(result: Analysis) -> Section:
@@ -132,7 +134,7 @@ def _prior(result: Analysis) -> Section:
 
 
 def _posterior(result: Analysis) -> Section:
-    body = _statistics(result, result.summary)
+    body = _statistics(result, "summary")
     if (result.summary[["mean", "sd"]] == math.inf).any(axis=None):
         body.append(
             "An infinite mean or sd is exact: the tail is too heavy for it to exist. The median, "
@@ -144,7 +146,7 @@ def _posterior(result: Analysis) -> Section:
 def _check(result: Analysis) -> Section:
     if result.check is None:
         state = "not run" if result.check_passed is None else "FAILED"
-        return Section(f"MCMC check: {state}", [_unavailable(result.missing["check"])])
+        return Section(f"MCMC check: {state}", [_unavailable(result._gaps.parts["check"])])
     table = result.check.reset_index()
     shown = table[~table["quantity"].duplicated() | ~table["ok"]]
     rows = [
@@ -172,9 +174,10 @@ def _check(result: Analysis) -> Section:
 
 def _classical(result: Analysis) -> Section:
     heading, table = "Confidence bounds without the guess", result.confidence_bounds
-    words = []
+    part, words = "confidence_bounds", []
     if table["at_least"].isna().all():
         heading, table = "Bounds without the guess", result.jeffreys_bounds
+        part = "jeffreys_bounds"
         if table is None:
             rests = "These data alone give no bounds, so the posterior's rest on the guess."
             return Section(heading, [rests])
@@ -182,6 +185,8 @@ def _classical(result: Analysis) -> Section:
             "Chi-square confidence bounds do not apply here. These are posterior bounds, with "
             "Jeffreys' prior in place of the guess."
         )
+    elif plan_source(result) == "assumed" and not stopped_at_failure(result.test):
+        words.append("These take the test as stopped by time, which is the cautious choice.")
     quantity = result._settings.guess.quantity
     side, column = ("lower", "at_least") if quantity.rising else ("upper", "at_most")
     name = quantity.name
@@ -190,7 +195,7 @@ def _classical(result: Analysis) -> Section:
         f"The guess moves the one-sided {_percent(result)} {side} bound on {_label(name)} from "
         f"{alone} to {joint}."
     )
-    return Section(heading, [*_statistics(result, table), " ".join(words)])
+    return Section(heading, [*_statistics(result, part), " ".join(words)])
 
 
 def _estimates(result: Analysis) -> Section:
@@ -198,11 +203,11 @@ def _estimates(result: Analysis) -> Section:
     values = table.drop(columns="note")
     body: list[str | Table] = [_by_quantity(result, values.dropna(how="all"))]
     body.append("Bayes is the posterior mean above. The others are for comparison.")
-    causes = table["note"].str.replace(r"(?<=\.) .*", "", regex=True)
-    gaps = values.isna().all(axis=1).map({True: "No value", False: "Not every value"})
-    for (gap, cause), rows in table.groupby([gaps, causes[causes != ""]], sort=False):
-        names = ", ".join(name.split("(")[0] for name in rows.index)
-        body.append(f"- {gap} from {names}: {cause}")
+    alike = defaultdict(list)
+    for name, error in result._gaps.rows["estimates"].items():
+        gap = "No value" if values.loc[name].isna().all() else "Not every value"
+        alike[gap, cause(error)].append(name.split("(")[0])
+    body += [f"- {gap} from {', '.join(names)}: {why}" for (gap, why), names in alike.items()]
     if (values < 0).any(axis=None) or (values.filter(like="reliability") > 1).any(axis=None):
         body.append("- Some estimates are impossible values. They are shown as computed.")
     return Section("Estimators side by side", body)
@@ -211,7 +216,7 @@ def _estimates(result: Analysis) -> Section:
 def _conflict(result: Analysis) -> Section:
     heading = "Do the data conflict with the guess?"
     if result.conflict is None:
-        return Section(heading, [_unavailable(result.missing["conflict"])])
+        return Section(heading, [_unavailable(result._gaps.parts["conflict"])])
     found, robust = conflicts(result), result._settings.robust
     words = (
         f"{'YES' if found else 'No'}. Given the guess and its strength, data this extreme have "
@@ -232,7 +237,7 @@ def _conflict(result: Analysis) -> Section:
 def _safe_range(result: Analysis) -> Section:
     heading, settings, trial = "Safe range", result._settings, result._trial
     if trial is None:
-        return Section(heading, [_unavailable(result.missing["safe_range"])])
+        return Section(heading, [_unavailable(result._gaps.parts["safe_range"])])
     words = [_verdict(result, simulated=bool(trial.draws))]
     if trial.plan.stop is not None:
         words.append("Tests in which nothing fails have no MLE, and are left out.")

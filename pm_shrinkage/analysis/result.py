@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from pm_shrinkage.analysis import layout, record, report
+from pm_shrinkage.analysis.gaps import Gaps
 from pm_shrinkage.analysis.safety import Trial
 from pm_shrinkage.analysis.settings import Settings
 from pm_shrinkage.data.life_test import LifeTest
@@ -72,6 +73,7 @@ class Analysis:
     missing: dict[str, str]
     notes: tuple[str, ...]
     _settings: Settings
+    _gaps: Gaps
     _trial: Trial | None = None
 
     def to_dict(self) -> dict[str, Any]:

@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pm_shrinkage import _checks
 from pm_shrinkage.analysis import settings as arguments
+from pm_shrinkage.analysis.gaps import Gaps
 from pm_shrinkage.analysis.notes import noting_log, noting_warnings
 from pm_shrinkage.analysis.result import Analysis
-from pm_shrinkage.analysis.safety import choose_trial, safe_range_of, working_plan
+from pm_shrinkage.analysis.safety import Trial, choose_trial, safe_range_of
 from pm_shrinkage.analysis.settings import Settings
 from pm_shrinkage.data.life_test import LifeTest, as_test, with_evident_plan
-from pm_shrinkage.estimators.apply import compare
+from pm_shrinkage.decisions.safety import SafeRange
+from pm_shrinkage.estimators.apply import comparison
 from pm_shrinkage.estimators.bounds import confidence_bounds
-from pm_shrinkage.exceptions import UndefinedError
+from pm_shrinkage.exceptions import CheckFailedWarning, UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.posteriors import Posterior, posterior
 from pm_shrinkage.priors import Jeffreys
@@ -114,87 +114,100 @@ def analyze(
         random_seed=_checks.whole_seed(random_seed),
     )
     notes: list[str] = []
-    with noting_warnings(notes):
-        parts = _parts(with_evident_plan(test), settings, sample, progressbar, notes)
-    # The report states an assumed plan once, beside the data.
-    assumed = f"assumes {working_plan(parts['exact'].test)!r}"
-    for role, name in {"'baseline'": "the MLE", "'estimator'": "the posterior mean"}.items():
-        notes = [note.replace(role, name) for note in notes]
-    unique = tuple(dict.fromkeys(" ".join(note.split()) for note in notes if assumed not in note))
-    result = Analysis(test=test, notes=unique, _settings=settings, **parts)
-    if result.check_passed is False:
-        _checks.warn(CHECK_FAILED)
-    return result
-
-
-def _parts(
-    test: LifeTest, settings: Settings, sample: bool, progressbar: bool, notes: list[str]
-) -> dict[str, Any]:
-    exact = posterior(test, settings.prior, settings.family)
-    quantities, family = settings.quantities, settings.family
     if settings.robust and settings.strength <= 1:
         notes.append("The robust prior's vague part has strength 1, so it is no vaguer than this.")
-    missing: dict[str, str] = {}
-    parts: dict[str, Any] = {"exact": exact, "missing": missing}
+    with noting_warnings(notes):
+        result = _exact_analysis(test, settings)
+        if sample:
+            result = _with_check(result, progressbar, notes)
+        else:
+            result._gaps.skip("check", "sampling was turned off.")
+    if result.check_passed is False:
+        _checks.warn(CHECK_FAILED, CheckFailedWarning)
+    return replace(
+        result,
+        missing={part: str(error) for part, error in result._gaps.parts.items()},
+        notes=tuple(dict.fromkeys(" ".join(note.split()) for note in notes)),
+    )
 
-    @contextmanager
-    def optional(part: str) -> Iterator[None]:
-        try:
-            yield
-        except UndefinedError as error:
-            missing[part] = str(error)
 
-    def credible(quantity: Quantity) -> list[float]:
-        centre = exact.mean(quantity), exact.sd(quantity), exact.quantile(quantity, 0.5)
-        return [*centre, *_bounds(lambda kind: exact.interval(quantity, settings.prob, kind))]
-
-    def classical(quantity: Quantity) -> list[float]:
-        return _bounds(lambda kind: confidence_bounds(test, quantity, settings.prob, kind, family))
-
-    parts["summary"] = _table(quantities, ["mean", "sd", "median", *_BOUNDS], credible)
-    parts["confidence_bounds"] = _table(quantities, _BOUNDS, classical)
-    if parts["confidence_bounds"]["at_least"].isna().all():
-        with optional("jeffreys_bounds"):
-            parts["jeffreys_bounds"] = _jeffreys_bounds(exact, settings)
+def _exact_analysis(test: LifeTest, settings: Settings) -> Analysis:
+    """Return every part that needs no sampler."""
+    exact, gaps = posterior(with_evident_plan(test), settings.prior, settings.family), Gaps()
+    summary = _summary(exact, settings, gaps)
+    classical, jeffreys = _confidence_bounds(exact.test, settings, gaps), None
+    if classical["at_least"].isna().all():
+        jeffreys = gaps.attempt("jeffreys_bounds", lambda: _jeffreys_bounds(exact, settings, gaps))
     else:
-        missing["jeffreys_bounds"] = "there are confidence bounds."
-    parts["estimates"] = compare(test, settings.guess, quantities, family, prior=exact.prior)
-    with optional("conflict"):
-        parts["conflict"] = _informative(exact, settings).conflict(settings.random_seed)
-    with optional("safe_range"):
-        trial = choose_trial(exact, settings)
-        parts.update(safe_range=safe_range_of(exact, settings, trial), _trial=trial)
-    if not sample:
-        missing["check"] = "sampling was turned off."
-        return parts
-    try:
-        parts.update(_sampled(exact, settings, progressbar, notes))
-    except Exception as error:
-        # A sampler has many ways to fail. Each leaves the exact results unconfirmed, not lost.
-        missing["check"] = f"sampling stopped with {type(error).__name__}: {error}"
-        parts["check_passed"] = False
-    return parts
+        gaps.skip("jeffreys_bounds", "there are confidence bounds.")
+    estimates = comparison(
+        exact.test, settings.guess, settings.quantities, settings.family, exact.prior
+    )
+    gaps.rows["estimates"] = {name: errors[0] for name, errors in estimates.errors.items()}
+    conflict = gaps.attempt(
+        "conflict", lambda: _informative(exact, settings).conflict(settings.random_seed)
+    )
+    trial, safe = gaps.attempt("safe_range", lambda: _safe_range(exact, settings)) or (None, None)
+    return Analysis(
+        test=test,
+        exact=exact,
+        summary=summary,
+        confidence_bounds=classical,
+        jeffreys_bounds=jeffreys,
+        estimates=estimates.table,
+        conflict=conflict,
+        safe_range=safe,
+        missing={},
+        notes=(),
+        _settings=settings,
+        _trial=trial,
+        _gaps=gaps,
+    )
 
 
-def _bounds(interval: Any) -> list[float]:
+def _bounds(interval: Callable[[str], Sequence[float]]) -> list[float]:
     """Return an interval's ends, then the two one-sided bounds."""
     return [*interval("eti"), interval("lower")[0], interval("upper")[1]]
 
 
-def _table(quantities: list[Quantity], columns: list[str], row: Any) -> pd.DataFrame:
-    """Return a row for each quantity, with the reason for any that has no value in ``note``."""
+def _table(
+    quantities: list[Quantity],
+    columns: list[str],
+    row: Callable[[Quantity], list[float]],
+    errors: dict[str, ValueError],
+) -> pd.DataFrame:
+    """Return a row for each quantity. Any that has no value gets a ``note``, and joins `errors`."""
     rows = []
     for quantity in quantities:
         try:
             rows.append([*row(quantity), ""])
         except UndefinedError as error:
+            errors[quantity.name] = error
             rows.append([np.nan] * len(columns) + [str(error)])
     names = pd.Index([quantity.name for quantity in quantities], name="quantity")
     return pd.DataFrame(rows, names, [*columns, "note"])
 
 
-def _jeffreys_bounds(exact: Posterior, settings: Settings) -> pd.DataFrame:
-    """Return the bounds under Jeffreys' prior on theta, which holds no guess."""
+def _summary(exact: Posterior, settings: Settings, gaps: Gaps) -> pd.DataFrame:
+    def row(quantity: Quantity) -> list[float]:
+        centre = exact.mean(quantity), exact.sd(quantity), exact.quantile(quantity, 0.5)
+        return [*centre, *_bounds(lambda kind: exact.interval(quantity, settings.prob, kind))]
+
+    columns = ["mean", "sd", "median", *_BOUNDS]
+    return _table(settings.quantities, columns, row, gaps.rows["summary"])
+
+
+def _confidence_bounds(test: LifeTest, settings: Settings, gaps: Gaps) -> pd.DataFrame:
+    def row(quantity: Quantity) -> list[float]:
+        return _bounds(
+            lambda kind: confidence_bounds(test, quantity, settings.prob, kind, settings.family)
+        )
+
+    return _table(settings.quantities, _BOUNDS, row, gaps.rows["confidence_bounds"])
+
+
+def _jeffreys_bounds(exact: Posterior, settings: Settings, gaps: Gaps) -> pd.DataFrame:
+    """Return the bounds under Jeffreys' prior, which holds no guess."""
     prior = without_guess(exact.prior) if exact.family.nuisance else Jeffreys()
     # Its warnings are about another posterior than the report's own.
     with noting_warnings([]):
@@ -203,7 +216,12 @@ def _jeffreys_bounds(exact: Posterior, settings: Settings) -> pd.DataFrame:
     def row(quantity: Quantity) -> list[float]:
         return _bounds(lambda kind: vague.interval(quantity, settings.prob, kind))
 
-    return _table(settings.quantities, _BOUNDS, row)
+    return _table(settings.quantities, _BOUNDS, row, gaps.rows["jeffreys_bounds"])
+
+
+def _safe_range(exact: Posterior, settings: Settings) -> tuple[Trial, SafeRange]:
+    trial = choose_trial(exact, settings)
+    return trial, safe_range_of(exact, settings, trial)
 
 
 def _informative(exact: Posterior, settings: Settings) -> Posterior:
@@ -215,21 +233,26 @@ def _informative(exact: Posterior, settings: Settings) -> Posterior:
         return posterior(exact.test, replace(settings, robust=0.0).prior, exact.family)
 
 
-def _sampled(
-    exact: Posterior, settings: Settings, progressbar: bool, notes: list[str]
-) -> dict[str, Any]:
-    from pm_shrinkage import models
+def _with_check(result: Analysis, progressbar: bool, notes: list[str]) -> Analysis:
+    """Return the analysis with PyMC's draws, and their check against the exact posterior."""
+    exact, settings = result.exact, result._settings
+    try:
+        from pm_shrinkage import models
 
-    with noting_log("pymc", notes), noting_log("pytensor", notes):
-        # The collapsed model is sampled in less time than it takes to start other processes.
-        idata = models.sample(
-            exact.test,
-            exact.prior,
-            exact.family,
-            chains=4,
-            cores=1,
-            random_seed=settings.random_seed,
-            progressbar=progressbar,
-        )
-        check = models.check(idata, exact, settings.quantities)
-    return {"idata": idata, "check": check, "check_passed": bool(check["ok"].all())}
+        with noting_log("pymc", notes), noting_log("pytensor", notes):
+            # The collapsed model is sampled in less time than it takes to start other processes.
+            idata = models.sample(
+                exact.test,
+                exact.prior,
+                exact.family,
+                chains=4,
+                cores=1,
+                random_seed=settings.random_seed,
+                progressbar=progressbar,
+            )
+            check = models.check(idata, exact, settings.quantities)
+    except Exception as error:
+        # A sampler has many ways to fail. Each leaves the exact results unconfirmed, not lost.
+        result._gaps.skip("check", f"sampling stopped with {type(error).__name__}: {error}")
+        return replace(result, check_passed=False)
+    return replace(result, idata=idata, check=check, check_passed=bool(check["ok"].all()))

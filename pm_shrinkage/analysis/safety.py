@@ -11,12 +11,12 @@ import xarray as xr
 from pm_shrinkage._labels import axis
 from pm_shrinkage.analysis.settings import Settings
 from pm_shrinkage.data.life_test import LifeTest
-from pm_shrinkage.decisions.safety import TOO_NOISY, safe_range
+from pm_shrinkage.decisions.safety import safe_range
 from pm_shrinkage.estimators import MLE, Bayes
 from pm_shrinkage.estimators.bayes import posterior_load
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.sampling import exact_law
-from pm_shrinkage.exceptions import UndefinedError
+from pm_shrinkage.exceptions import NoisyRiskWarning, UndefinedError
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.plans import Plan, TypeII
 from pm_shrinkage.posteriors import Posterior
@@ -47,8 +47,9 @@ class Trial(NamedTuple):
 
 
 def working_plan(test: LifeTest) -> Plan | None:
-    """Return the test's own plan, or else the type II plan with as many failures."""
-    return test.plan or (TypeII(test.n, test.failures) if test.failures else None)
+    """Return the test's own plan, or else the type II plan with as many failures, if one fits."""
+    fits = test.failures and not test.has_late_entry
+    return test.plan or (TypeII(test.n, test.failures) if fits else None)
 
 
 @quiet
@@ -56,7 +57,8 @@ def choose_trial(exact: Posterior, settings: Settings) -> Trial:
     """Settle a trial that is exact, or whose simulation takes seconds unless more is asked."""
     test, other = exact.test, exact.family.nuisance
     if (plan := working_plan(test)) is None:
-        raise UndefinedError("the data show no plan, and have no failures to suggest one.")
+        why = "units entered late" if test.has_late_entry else "have no failures to suggest one"
+        raise UndefinedError(f"the data show no plan, and {why}.")
 
     def is_exact(plan: Plan) -> bool:
         # With a location there is an exact risk, but a triple integral is slower than simulating.
@@ -90,10 +92,10 @@ def safe_range_of(exact: Posterior, settings: Settings, trial: Trial) -> Any:
     """Return the true values of the guessed quantity at which the guess helps."""
     asked = Bayes(exact.prior), trial.plan, settings.guess.quantity
     with warnings.catch_warnings():
-        warnings.filterwarnings("error", TOO_NOISY)
+        warnings.simplefilter("error", NoisyRiskWarning)
         try:
             return safe_range(*asked, others=trial.held_fixed, **trial.options(settings))
-        except UserWarning:
+        except NoisyRiskWarning:
             raise UndefinedError(
                 f"{trial.draws:,} simulated tests cannot settle it. Either the two estimators are "
                 "close, or a rare wild estimate outweighs all the others, as the MLE's can with "

@@ -440,6 +440,19 @@ def with_evident_plan(test: LifeTest) -> LifeTest:
     return replace(test, plan=TypeI(test.n, float(end)))
 
 
+def stopped_at_failure(test: LifeTest) -> bool:
+    """Say whether failures, and never the clock, ended the observation of every unit.
+
+    With no plan, the rows must be those of type II or progressive censoring, in which every
+    survivor leaves at the time of a failure.
+    """
+    if test.plan:
+        return test.plan.stop is None or test.failures == test.plan.r
+    held = test.counts > 0
+    lower, upper = test.lower[held], test.upper[held]
+    return not test.has_late_entry and bool(np.isin(lower, lower[lower == upper]).all())
+
+
 def _units(n: object, failures: int) -> int:
     n = _checks.scalar("n", n, whole=True, at_least=1)
     _checks.ordered("the number of failures", failures, "n", n, strict=False)

@@ -12,6 +12,7 @@ import xarray as xr
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import Grid, Number, members
 from pm_shrinkage.estimators.base import Estimator, as_estimator
+from pm_shrinkage.exceptions import UndefinedRiskWarning
 from pm_shrinkage.families import Family, as_family
 from pm_shrinkage.losses import Loss
 from pm_shrinkage.numerics import Array
@@ -19,8 +20,7 @@ from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.plans import Plan
 from pm_shrinkage.quantities import SCALE, Guess, Quantity, QuantityLike
 from pm_shrinkage.risks import efficiency, risk
-from pm_shrinkage.risks.grids import UNDERFLOW, Seed
-from pm_shrinkage.risks.study import NO_DRAWS
+from pm_shrinkage.risks.grids import Seed
 
 
 def own_guess(estimator: Estimator, guess: Guess | None) -> Guess:
@@ -102,7 +102,7 @@ class Contest:
         truth = xr.DataArray(np.broadcast_to(moved, (len(offset), *grid.shape)), dims=dims)
         with warnings.catch_warnings():
             # The caller learns of it from "blank".
-            warnings.filterwarnings("ignore", f"{NO_DRAWS}|{UNDERFLOW}")
+            warnings.simplefilter("ignore", UndefinedRiskWarning)
             result = self.risks(estimator, {self._moved: truth}).transpose(..., *dims)
         own, base = result["risk"].values
         ratio = efficiency(result, "baseline")

@@ -62,7 +62,7 @@ class Demonstration:
         parts = prior.parts(EXPONENTIAL.unit)
         if not is_proper(parts):
             raise UndefinedError(
-                f"an average needs a proper prior, got {self.prior!r}. Pass a true mean_life."
+                f"an average needs a proper prior, got {self.prior!r}.", "Pass a true mean_life."
             )
         average = weighted_sum(
             parts, EXPONENTIAL.unit, lambda kernel, _: kernel.log_mean(log_passing)

@@ -12,7 +12,7 @@ from pm_shrinkage._labels import Grid, Number
 from pm_shrinkage.decisions.contest import Contest, own_guess
 from pm_shrinkage.estimators.base import Estimator, as_estimator
 from pm_shrinkage.estimators.mle import DEFAULT_BASE
-from pm_shrinkage.exceptions import UndefinedError
+from pm_shrinkage.exceptions import ApproximationWarning, NoisyRiskWarning, UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family
 from pm_shrinkage.losses import SQUARED, Loss
 from pm_shrinkage.numerics import Array, lead, quiet, take
@@ -27,7 +27,6 @@ _FARTHEST = np.log(1e8)
 _TIE = 1e-9
 # A simulated efficiency whose standard error is more than this share of it settles nothing.
 _NOISE = 0.15
-TOO_NOISY = "The simulated efficiency is too noisy to give a safe range"
 
 
 class SafeRange(NamedTuple):
@@ -111,7 +110,8 @@ def safe_range(
     if at_guess["blank"].any():
         raise UndefinedError(
             "no sample gives both estimators a value when the guess is right, so they cannot be "
-            "compared. Use a plan that sees failures, more draws, or another baseline."
+            "compared.",
+            "Use a plan that sees failures, more draws, or another baseline.",
         )
     wins = at_guess["efficiency"][0] > 1 + _TIE
     sides = lead([-1.0, 1.0], ndim)
@@ -142,7 +142,8 @@ def safe_range(
     if np.any(blind):
         _checks.warn(
             "The safe range may go further: it stops where the true life is so long or short that "
-            "no simulated test gives both estimators a value, or the loss overflows."
+            "no simulated test gives both estimators a value, or the loss overflows.",
+            ApproximationWarning,
         )
     distance = find_root(
         lambda x: -log_efficiency(x[None])[0][0],
@@ -157,7 +158,11 @@ def safe_range(
         unsure = np.abs(at_guess["efficiency"] - 1) < 2 * at_guess["error"]
         noisy = [at["error"] > _NOISE * at["efficiency"] for at in (at_guess, at_ends)]
         if np.any(unsure | noisy[0] | noisy[1]):
-            _checks.warn(f"{TOO_NOISY}. Use more draws, or a quantity with lighter tails.")
+            _checks.warn(
+                "The simulated efficiency is too noisy to give a safe range. Use more draws, or a "
+                "quantity with lighter tails.",
+                NoisyRiskWarning,
+            )
     bound = grid.bind(reported)
     ends = bound.value(contest.life(grid, sides * distance)) + np.zeros(distance.shape)
     rising = (bound.rising or bound.free) == (sides > 0)

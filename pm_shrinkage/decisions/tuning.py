@@ -209,7 +209,7 @@ class _Search:
             raise UndefinedError(
                 f"no constant from {low:g} to {high:g} keeps the efficiency at {self.floor:g} or "
                 f"more within a factor of {self.factor:g} under {contest.plan!r:.80}: the best, "
-                f"{chosen:.4g}, keeps {worst[best]:.4g}. Lower the floor or the factor, or widen "
-                "the bounds."
+                f"{chosen:.4g}, keeps {worst[best]:.4g}.",
+                "Lower the floor or the factor, or widen the bounds.",
             )
         return [chosen, efficiency[middle, best], worst[best], regret[best]]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -36,7 +36,7 @@ def _apply(sample: Sample, estimator: Estimator, quantity: Quantity) -> Number:
     if np.asarray(value).dtype.kind not in "biuf" or np.size(value) > grid.size:
         raise TypeError(f"{estimator!r} must return one number for each test, got {show(value)}.")
     if (missing := np.isnan(value)).any():
-        raise UndefinedError(sample._why(missing))
+        raise sample._why(missing)
     if np.isinf(value).any():
         raise UndefinedError(
             f"its estimate of {quantity.name} is infinite, or too large for a float in this unit "
@@ -80,7 +80,7 @@ def estimate(
     try:
         return _apply(sample, estimator, quantity)
     except UndefinedError as error:
-        raise UndefinedError(f"{estimator!r} has no value: {error}") from None
+        raise error.within(f"{estimator!r} has no value") from None
 
 
 def _default_prior(guess: Guess, sample: Sample) -> Prior:
@@ -126,7 +126,6 @@ def _cell_names(name: str, estimator: Estimator) -> list[str]:
     return [f"{name} [{', '.join(f'{dim}={show(v)}' for dim, v in cell)}]" for cell in cells]
 
 
-@quiet
 def compare(
     test: LifeTest | tuple[LifeTest, LifeTest],
     estimators: Mapping[str, Estimator] | Iterable[Estimator] | Guess,
@@ -157,6 +156,25 @@ def compare(
     >>> table.loc[["MLE", "Bayes", "Thompson"], "mean_life"].round().tolist()
     [20819.0, 23971.0, 24185.0]
     """
+    return comparison(test, estimators, quantities, family, prior).table
+
+
+class Comparison(NamedTuple):
+    """The table that `compare` returns, and the errors behind each row that has a note."""
+
+    table: pd.DataFrame
+    errors: dict[str, list[ValueError]]
+
+
+@quiet
+def comparison(
+    test: LifeTest | tuple[LifeTest, LifeTest],
+    estimators: Mapping[str, Estimator] | Iterable[Estimator] | Guess,
+    quantities: Iterable[QuantityLike] | None,
+    family: Family,
+    prior: Prior | None,
+) -> Comparison:
+    """Apply each estimator to each quantity. The arguments are those of `compare`."""
     sample = as_sample(test, as_family(family))
     makers: dict[str, Estimator | Callable[[], Estimator]]
     if isinstance(estimators, Guess):
@@ -167,24 +185,31 @@ def compare(
     else:
         makers = dict(as_named(estimators))
     chosen = {quantity.name: quantity for quantity in family.quantities(quantities)}
-    rows: dict[str, dict[str, Any]] = {}
+    rows: dict[str, _Row] = {}
     for name, make in makers.items():
         try:
             estimator = make if isinstance(make, Estimator) else make()
         except ValueError as error:
-            rows[name] = {"note": str(error)}
+            rows[name] = _Row({}, [error])
             continue
         for label, cell in zip(_cell_names(name, estimator), each(estimator), strict=True):
             rows[label] = _row(sample, cell, chosen)
-    table = pd.DataFrame(list(rows.values()), list(rows), [*chosen, "note"])
-    return table.astype(dict.fromkeys(chosen, float)).rename_axis("estimator")
+    table = pd.DataFrame([row.values for row in rows.values()], list(rows), list(chosen), float)
+    table["note"] = [" Also, ".join(dict.fromkeys(map(str, row.errors))) for row in rows.values()]
+    errors = {name: row.errors for name, row in rows.items() if row.errors}
+    return Comparison(table.rename_axis("estimator"), errors)
 
 
-def _row(sample: Sample, estimator: Estimator, quantities: dict[str, Quantity]) -> dict[str, Any]:
-    row, notes = {}, []
+class _Row(NamedTuple):
+    values: dict[str, float]
+    errors: list[ValueError]
+
+
+def _row(sample: Sample, estimator: Estimator, quantities: dict[str, Quantity]) -> _Row:
+    row = _Row({}, [])
     for name, quantity in quantities.items():
         try:
-            row[name] = _apply(sample, estimator, quantity)
+            row.values[name] = _apply(sample, estimator, quantity)
         except ValueError as error:
-            notes.append(str(error))
-    return {**row, "note": " Also, ".join(dict.fromkeys(notes))}
+            row.errors.append(error)
+    return row

@@ -120,7 +120,8 @@ def guessed(guess: Guess, quantity: Quantity, family: Family) -> Array:
     if family.nuisance and not (guess.quantity in linked and quantity in linked):
         raise UndefinedError(
             f"a guess of {guess.quantity.name} does not fix the other quantities of {family!r}, "
-            "which has two unknowns. Guess each one itself, or use Bayes."
+            "which has two unknowns.",
+            "Guess each one itself, or use Bayes.",
         )
     life = family.unit.at(guess.log_theta(family.unit))
     return np.where(identical, guess.value, quantity.value(life))

@@ -57,8 +57,8 @@ class Bayes(Estimator):
     def estimate(self, sample: Sample, quantity: Quantity) -> Array:
         posterior = distribution(sample._rows, as_prior(self.prior, sample.family), sample.family)
         value, flaw = bayes_rule(posterior, quantity, self.loss)
-        for where, reason in [*posterior.flaws, flaw]:
-            value = sample.undefined(value, where, reason)
+        for where, *reason in [*posterior.flaws, flaw]:
+            value = sample.undefined(value, where, *reason)
         return value
 
     def _lapses(self, family: Family) -> bool:
@@ -111,26 +111,30 @@ class BayesShrinkage(Estimator):
         if sample.family.nuisance or not sample._likelihood.conjugate:
             raise UndefinedError(
                 f"BayesShrinkage needs a likelihood of the gamma form, which {sample.family!r} "
-                "does not have under this censoring. Use MLE() or Bayes(prior)."
+                "does not have under this censoring.",
+                "Use MLE() or Bayes(prior).",
             )
         order = sample._likelihood.order
         if isinstance(self.loss, RelativeLinex):
             factor = -np.expm1(-self.loss.a / (order + self.strength + 1)) / self.loss.a
             rest = 1 - order * factor
         else:
-            reason = "strength plus failures must exceed 1. Use a greater strength."
+            reason = "strength plus failures must exceed 1."
             total = order + (self.strength - 1)
-            factor = sample.undefined(1 / total, total <= 0, reason)
+            factor = sample.undefined(1 / total, total <= 0, reason, "Use a greater strength.")
             rest = (self.strength - 1) * factor
         log_guess = self.guess.log_theta(life)
         ratio = factor * np.exp(sample._likelihood.log_exposure - log_guess) + rest
         power = quantity.power(life)
         if power and np.all(power.s == 1):
             return ratio * np.exp(power.log_c + log_guess)
-        reason = "its estimate of theta is not positive. Use a greater strength, or Bayes(prior)."
-        return quantity.value(
-            life.at(sample.undefined(np.log(ratio), ratio <= 0, reason) + log_guess)
+        log_ratio = sample.undefined(
+            np.log(ratio),
+            ratio <= 0,
+            "its estimate of theta is not positive.",
+            "Use a greater strength, or Bayes(prior).",
         )
+        return quantity.value(life.at(log_ratio + log_guess))
 
     def _lapses(self, family: Family) -> bool:
         return isinstance(self.loss, RelativeLinex) or bool(np.any(self.strength < 1))

@@ -8,9 +8,9 @@ import numpy as np
 
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import Grid, Number
-from pm_shrinkage.data.life_test import LifeTest
+from pm_shrinkage.data.life_test import LifeTest, stopped_at_failure, with_evident_plan
 from pm_shrinkage.estimators.sample import Observed
-from pm_shrinkage.exceptions import UndefinedError
+from pm_shrinkage.exceptions import AssumedPlanWarning, UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.numerics.special import log_gamma_quantile
@@ -31,6 +31,9 @@ def confidence_bounds(
     They are exact for a test stopped at a failure. For one stopped by time, the lower bound on
     life counts one more failure, so that it exists when nothing failed. They do not describe a
     shrinkage or preliminary-test estimate.
+
+    Data with no plan are taken as stopped by time, which gives the lower bound on life that is
+    the more cautious, unless every survivor left at the time of a failure.
 
     Parameters
     ----------
@@ -58,11 +61,17 @@ def confidence_bounds(
     if family.nuisance or not likelihood.conjugate or likelihood.log_exposure == -np.inf:
         raise UndefinedError(
             "chi-square bounds need a positive time on test, timed failures and one unknown, and "
-            f"for gamma lives a complete sample, got {test!r} and {family!r}. "
-            "Use posterior(test, prior).interval(quantity)."
+            f"for gamma lives a complete sample, got {test!r} and {family!r}.",
+            "Use posterior(test, prior).interval(quantity).",
         )
-    plan = sample._sampling.plan
-    by_time = plan is None or (plan.stop is not None and test.failures != plan.r and life.w == 1)
+    # A gamma sample that gets this far is complete, so no clock cut it short.
+    by_time = life.w == 1 and not stopped_at_failure(test)
+    if test.failures and with_evident_plan(test).plan is None:
+        how = "by time" if by_time else "at a failure"
+        _checks.warn(
+            f"The data state no plan, so the bounds assume a test that stopped {how}.",
+            AssumedPlanWarning,
+        )
     arguments = family.quantity(quantity), _checks.number("prob", prob, above=0, below=1)
     grid = Grid(arguments)
     asked, chance = grid.bind(arguments)

@@ -46,8 +46,8 @@ class _Linear(PlugIn):
         else:
             raise UndefinedError(
                 f"{self!r} needs exponential lives (or a known Weibull shape) and one test stopped "
-                f"at a failure, got {sample.family!r} and {design.plan or 'no plan'!s:.80}. "
-                "Use MLE()."
+                f"at a failure, got {sample.family!r} and {design.plan or 'no plan'!s:.80}.",
+                "Use MLE().",
             )
         return life.at(sample._some_time(log_theta))
 

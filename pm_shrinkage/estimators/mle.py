@@ -47,25 +47,27 @@ def _maximum(sample: Sample) -> Lifetime:
     family, rows = sample.family, sample._rows
     # Samples that differ only in their unit share one solution.
     standard = rows._replace(log_unit=0.0, shift=0.0)
-    valid = sample.undefined(0.0, rows.failures == 0, f"the test has no failures. {_ADVICE}")
+    valid = sample.undefined(0.0, rows.failures == 0, "the test has no failures.", _ADVICE)
     if family.nuisance:
         valid = sample.undefined(
             valid,
             rows.last <= rows.first,
             "the likelihood has no maximum, since no unit is known to have outlasted the first "
-            f"failure. Use a family with one unknown, or Bayes with with_{family.nuisance.name}.",
+            "failure.",
+            f"Use a family with one unknown, or Bayes with with_{family.nuisance.name}.",
         )
     if family.nuisance == LOCATION:
         return _with_location(sample, valid)
     life = family.unit
     if family.nuisance == SHAPE:
         log_v = find_root(lambda x: -_profile_score(standard, family, x), valid, 0.3, **LOG_SHAPES)
-        reason = "the likelihood has no maximum at any shape. Use Bayes with with_shape."
+        reason = "the likelihood has no maximum at any shape."
         escaped = np.isin(log_v, list(LOG_SHAPES.values()))
-        life = family.given(np.exp(sample.undefined(log_v + valid, escaped, reason)))
+        log_v = sample.undefined(log_v + valid, escaped, reason, "Use Bayes with with_shape.")
+        life = family.given(np.exp(log_v))
     likelihood = Likelihood(standard, life)
-    reason = f"the likelihood has no maximum: no unit is known to have lasted any time. {_ADVICE}"
-    peak = sample.undefined(likelihood.peak(), ~likelihood.has_peak, reason)
+    reason = "the likelihood has no maximum: no unit is known to have lasted any time."
+    peak = sample.undefined(likelihood.peak(), ~likelihood.has_peak, reason, _ADVICE)
     return life.at(peak + life.v * rows.log_unit)
 
 

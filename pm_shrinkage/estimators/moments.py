@@ -45,11 +45,12 @@ def own_error(base: Estimator, sample: Sample, quantity: Quantity) -> Errors:
     bias, spread, infinite = _exact(law, base, quantity, life)
     reason = (
         f"{base!r} has an infinite mean squared error for the {type(quantity).__name__.lower()} "
-        "with so few failures, so it cannot be weighed. Use Linear or Bayes."
+        "with so few failures, so it cannot be weighed."
     )
+    remedy = "Use Linear or Bayes."
     if np.all(infinite):
-        raise UndefinedError(reason)
-    return bias, sample.undefined(spread, infinite, reason)
+        raise UndefinedError(reason, remedy)
+    return bias, sample.undefined(spread, infinite, reason, remedy)
 
 
 def _exact(

@@ -105,7 +105,8 @@ class ScaledMLE(PlugIn):
         if law is None:
             raise UndefinedError(
                 "the default k needs an exact test on a plan that stops at a failure, got "
-                f"{design.plan or 'no plan'!s:.80} and {design.family!r}. Pass k."
+                f"{design.plan or 'no plan'!s:.80} and {design.family!r}.",
+                "Pass k.",
             )
         parts = law.divide(
             lambda y, log_density: Sums([(np.expm1(y) * np.exp(log_density / 2)) ** 2]),
@@ -144,8 +145,8 @@ class TwoStagePooling(_Tested):
     def _continues(self, sample: Sample) -> Array:
         if sample.family.nuisance:
             raise UndefinedError(
-                f"two-stage pooling needs a family with one unknown, got {sample.family!r}. "
-                "Use MLE() or Bayes(prior) on both stages."
+                f"two-stage pooling needs a family with one unknown, got {sample.family!r}.",
+                "Use MLE() or Bayes(prior) on both stages.",
             )
         return 1 - accepts(sample._stages[0], self.guess, self.alpha)
 
@@ -156,12 +157,21 @@ class TwoStagePooling(_Tested):
             weight = first.n / sample.n
             pooled = _log_mixture(weight, _log_rate(first), _log_rate(second[0]))
         else:
-            reason = "the first stage rejects the guess. Run the second stage and pass both tests."
-            pooled = sample.undefined(np.nan, continues == 1, reason)
+            pooled = sample.undefined(
+                np.nan,
+                continues == 1,
+                "the first stage rejects the guess.",
+                "Run the second stage and pass both tests.",
+            )
         shrunk = _log_mixture(self.k, _log_rate(first), -self.guess.log_theta(life))
         log_rate = np.where(continues == 0, shrunk, pooled)
-        reason = "the stages that count have no failures. Use Bayes(prior) or confidence_bounds."
-        return quantity.value(life.at(-sample.undefined(log_rate, log_rate == -np.inf, reason)))
+        log_rate = sample.undefined(
+            log_rate,
+            log_rate == -np.inf,
+            "the stages that count have no failures.",
+            "Use Bayes(prior) or confidence_bounds.",
+        )
+        return quantity.value(life.at(-log_rate))
 
 
 def _log_rate(stage: Sample) -> Array:

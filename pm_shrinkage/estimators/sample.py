@@ -12,7 +12,7 @@ from pm_shrinkage import _checks
 from pm_shrinkage.data.life_test import LifeTest, as_test, with_evident_plan
 from pm_shrinkage.data.likelihood import Group, Likelihood, Rows
 from pm_shrinkage.estimators.design import Design
-from pm_shrinkage.exceptions import UndefinedError
+from pm_shrinkage.exceptions import AssumedPlanWarning, UndefinedError
 from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.plans import Plan, Ranks, TwoStage, TypeII, WithReplacement
@@ -52,7 +52,7 @@ class Sample:
         self.plan: Plan | None = design.plan
         self.family: Family = design.family
         self._design, self._given_rows = design, rows
-        self._reasons: list[tuple[Array, str]] = []
+        self._reasons: list[tuple[Array, UndefinedError]] = []
         self._shared: dict[object, Any] = {}
 
     @property
@@ -101,8 +101,10 @@ class Sample:
         life = self.family.unit if other is None else self.family.given(other)
         return as_quantity(quantity).value(life.at(np.log(theta)))
 
-    def undefined(self, value: Array, where: Array, reason: str) -> Array:
+    def undefined(self, value: Array, where: Array, reason: str, remedy: str = "") -> Array:
         """Return the value with NaN wherever the estimator has none, and record why.
+
+        The `remedy` says what to use instead.
 
         Examples
         --------
@@ -115,7 +117,7 @@ class Sample:
         """
         if not np.any(where):
             return value
-        self._reasons.append((where, reason))
+        self._reasons.append((where, UndefinedError(reason, remedy)))
         return np.where(where, np.nan, value)
 
     # What follows serves the package's own estimators.
@@ -134,14 +136,14 @@ class Sample:
     def _require_times(self) -> None:
         if isinstance(self.plan, WithReplacement):
             raise UndefinedError(
-                "a test with replacement, or one given by its totals, has no individual times. "
-                "Use the failures and the total time."
+                "a test with replacement, or one given by its totals, has no individual times.",
+                "Use the failures and the total time.",
             )
 
     def _some_time(self, log_time: Array) -> Array:
         """Leave out the tests whose total time on test is 0."""
-        reason = "no unit is known to have lasted any time. Use Bayes(prior)."
-        return self.undefined(log_time, log_time == -np.inf, reason)
+        reason = "no unit is known to have lasted any time."
+        return self.undefined(log_time, log_time == -np.inf, reason, "Use Bayes(prior).")
 
     @property
     def _sampling(self) -> Design:
@@ -182,10 +184,10 @@ class Sample:
         self._shared[key] = value, self._reasons[known:]
         return value
 
-    def _why(self, missing: Array) -> str:
-        """Say why an estimate is NaN."""
+    def _why(self, missing: Array) -> UndefinedError:
+        """Return the error that says why an estimate is NaN."""
         reasons = (reason for where, reason in self._reasons if np.any(where & missing))
-        return next(reasons, "its formula gives no number for these data.")
+        return next(reasons, UndefinedError("its formula gives no number for these data."))
 
 
 class Summary(Sample):
@@ -249,7 +251,7 @@ class Observed(Sample):
 
     def _assume_plan(self) -> Design:
         test, rows = self._test, self._rows
-        if test.plan or not test.failures or rows.intervals.units:
+        if test.plan or test.has_late_entry or not test.failures or rows.intervals.units:
             return self._design
         assumed = Design(TypeII(test.n, test.failures), self.family)
         # With a location, the law needs a second failure, and every unit on test at the first.
@@ -257,7 +259,10 @@ class Observed(Sample):
         if assumed.order is None and not shifted:
             return self._design
         if with_evident_plan(test).plan != assumed.plan:
-            _checks.warn(f"The data state no plan, so their sampling law assumes {assumed.plan!r}.")
+            _checks.warn(
+                f"The data state no plan, so their sampling law assumes {assumed.plan!r}.",
+                AssumedPlanWarning,
+            )
         return assumed
 
     def _log_combination(self, coefficients: np.ndarray) -> Array:

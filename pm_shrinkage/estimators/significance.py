@@ -55,9 +55,11 @@ def accepts(sample: Sample, guess: Guess, alpha: Array) -> Array:
     family.quantity(guess.of, "a guess of")
     if ends := region(design, guess, alpha, sample.first_failure if design.shifted else None):
         if design.shifted:
-            reason = "its test needs two failures. Use Bayes(prior)."
+            reason = "its test needs two failures."
             statistic = sample._log_excess - np.log(sample.failures - 1)
-            statistic = sample.undefined(statistic, sample.failures < 2, reason)
+            statistic = sample.undefined(
+                statistic, sample.failures < 2, reason, "Use Bayes(prior)."
+            )
         elif design.ranked:
             statistic = BalakrishnanAMLE()._fit(sample).log_theta
         else:

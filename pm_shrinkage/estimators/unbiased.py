@@ -72,7 +72,7 @@ class UMVUE(Estimator):
 
 
 def _refusal(case: str) -> UndefinedError:
-    return UndefinedError(f"there is no UMVUE {case}. Use MLE() or Bayes(prior).")
+    return UndefinedError(f"there is no UMVUE {case}.", "Use MLE() or Bayes(prior).")
 
 
 def _outlasting(w: float, others: Array, share: Array) -> Array:
@@ -96,8 +96,8 @@ def _counted(sample: Sample, quantity: Quantity, exposure: Array) -> Array:
 
 def _power(sample: Sample, power: Power, log_total: Array, order: Array) -> Array:
     value = np.exp(power.log_c + power.s * log_total - log_gamma_ratio(order, power.s))
-    reason = "there are too few failures for an unbiased estimate. Use MLE() or Bayes(prior)."
-    return sample.undefined(value, order + power.s <= 0, reason)
+    reason = "there are too few failures for an unbiased estimate."
+    return sample.undefined(value, order + power.s <= 0, reason, "Use MLE() or Bayes(prior).")
 
 
 def _shifted(sample: Sample, quantity: Quantity) -> Array:
@@ -105,8 +105,8 @@ def _shifted(sample: Sample, quantity: Quantity) -> Array:
     if isinstance(quantity, Hazard):
         raise _refusal(f"of the hazard for {sample.family!r}")
     first, log_excess, order = sample.first_failure, sample._log_excess, sample.failures - 1
-    reason = "it needs failures at two different times. Use Bayes(prior)."
-    log_excess = sample.undefined(log_excess, (order < 1) | (log_excess == -np.inf), reason)
+    reason, tied = "it needs failures at two different times.", log_excess == -np.inf
+    log_excess = sample.undefined(log_excess, (order < 1) | tied, reason, "Use Bayes(prior).")
     if isinstance(quantity, Reliability):
         later = _outlasting(1, order - 1, np.maximum(quantity.t - first, 0) / np.exp(log_excess))
         return np.where(quantity.t < first, 1.0, 1 - 1 / sample.n) * later

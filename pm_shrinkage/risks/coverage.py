@@ -49,8 +49,8 @@ class IntervalEnd(Estimator):
             else (self.kind, self.prob)
         )
         value = credible_interval(posterior, quantity, asked[1], asked[0])[self.side]
-        for where, reason in posterior.flaws:
-            value = sample.undefined(value, where, reason)
+        for where, *reason in posterior.flaws:
+            value = sample.undefined(value, where, *reason)
         return value
 
     def _load(self, design: Design, quantity: Quantity) -> int:
@@ -77,7 +77,8 @@ def _require_digits(quantity: Quantity, truth: Stated, family: Family) -> None:
         if np.any(lost := (hazard > 0) & ((hazard < 1e-7) | (hazard > 700))):
             raise UndefinedError(
                 "the true reliability must lie between 1e-304 and 1 - 1e-7 for this coverage, got "
-                f"exp(-{hazard[lost][0]:.3g}). Use another time, or a Quantile."
+                f"exp(-{hazard[lost][0]:.3g}).",
+                "Use another time, or a Quantile.",
             )
 
 

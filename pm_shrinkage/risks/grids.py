@@ -14,7 +14,7 @@ from pm_shrinkage import _checks
 from pm_shrinkage._labels import Grid, Number, members, show
 from pm_shrinkage.data.simulation import check_plan
 from pm_shrinkage.estimators.base import Estimator, as_named, guessed
-from pm_shrinkage.exceptions import UndefinedError
+from pm_shrinkage.exceptions import UndefinedError, UndefinedRiskWarning
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.losses import SQUARED, Loss, RelativeLinex, as_loss
 from pm_shrinkage.numerics import quiet
@@ -29,7 +29,6 @@ from pm_shrinkage.risks.truths import LAST_HAZARDS, Drawn, Stated, Truth
 #: The layout of a result's variables and attributes, which stored results carry.
 FORMAT_VERSION = 1
 DRAWS = 10_000
-UNDERFLOW = "The true reliability is too small for RelativeLinex to divide by"
 Seed = int | np.random.Generator | None
 
 
@@ -46,7 +45,9 @@ def ask(plan: Plan, quantity: QuantityLike, truth: Truth, loss: Loss, family: Fa
     if isinstance(loss, RelativeLinex) and question.quantity == LOCATION:
         values = truth.values[-1][1] if isinstance(truth, Stated) else truth.prior.lower  # type: ignore[attr-defined]
         if np.any(values == 0):
-            raise UndefinedError("RelativeLinex divides by the true location, got 0. Use Linex(a).")
+            raise UndefinedError(
+                "RelativeLinex divides by the true location, got 0.", "Use Linex(a)."
+            )
     return question
 
 
@@ -71,7 +72,11 @@ def _without_underflow(grid: xr.Dataset, question: Question) -> xr.Dataset:
     hazard = true_hazard(question.quantity, truth, question.family)
     if np.all(held := hazard < LAST_HAZARDS[-1 if isinstance(truth, Stated) else 0]):
         return grid
-    _checks.warn(f"{UNDERFLOW} in some cells, so the risk there is NaN. Use Linex or Squared.")
+    _checks.warn(
+        "The true reliability is too small for RelativeLinex to divide by in some cells, so the "
+        "risk there is NaN. Use Linex or Squared.",
+        UndefinedRiskWarning,
+    )
     return grid.assign({name: grid[name].where(held) for name in grid if name != "undefined"})
 
 
@@ -217,7 +222,7 @@ def bayes_risk(
     life = family.given(Grid(prior).bind(prior).lower) if family.nuisance else family.unit
     if not is_proper(Grid(prior).bind(prior).parts(life)):
         raise UndefinedError(
-            f"a Bayes risk needs a proper prior, got {prior!r}. Use risk with stated truths."
+            f"a Bayes risk needs a proper prior, got {prior!r}.", "Use risk with stated truths."
         )
     truth = Drawn(prior, _divisor(family.quantity(quantity), loss))
     question = ask(plan, quantity, truth, loss, family)

@@ -13,7 +13,7 @@ from pm_shrinkage._labels import Block, Grid, block_shape, inside
 from pm_shrinkage.estimators.base import Estimator, lapses, pieces
 from pm_shrinkage.estimators.pretest import TwoStagePooling
 from pm_shrinkage.estimators.sampling import SamplingLaw
-from pm_shrinkage.exceptions import UndefinedError
+from pm_shrinkage.exceptions import HeavyTailedRiskWarning, UndefinedError, UndefinedRiskWarning
 from pm_shrinkage.numerics import Array, quiet
 from pm_shrinkage.risks.blocks import Layout
 from pm_shrinkage.risks.divergence import Probes
@@ -23,7 +23,6 @@ from pm_shrinkage.risks.simulated import VALUES_AT_ONCE
 
 Advance = Callable[[float], None]
 Result = dict[str, Array]
-NO_DRAWS = "No simulated test gives"
 PAIRED = ("efficiency", "efficiency_error")
 
 
@@ -65,15 +64,15 @@ class Study:
             if law is None:
                 self._try_out(estimator)
         except UndefinedError as error:
-            raise UndefinedError(f"{name!r} has no risk: {error}") from None
+            raise error.within(f"{name!r} has no risk") from None
         if method == "exact" and law is None:
             raise UndefinedError(
-                f"{name!r} has no exact risk for {question.family!r} under {question.plan!r}. "
-                "Use method='auto' or 'simulation'."
+                f"{name!r} has no exact risk for {question.family!r} under {question.plan!r}.",
+                "Use method='auto' or 'simulation'.",
             )
         return None if method == "simulation" else law
 
-    def _try_out(self, estimator: Estimator) -> str | None:
+    def _try_out(self, estimator: Estimator) -> UndefinedError | None:
         """Apply an estimator to an ordinary sample. If that has failures, say why it might fail."""
         question, bound = self._layout.bind(self._layout.corner, estimator)
         sample = Probes(question, len(self.grid.dims)).typical()
@@ -83,8 +82,8 @@ class Study:
     def refuse_undefined(self, undefined: np.ndarray) -> None:
         """Raise if an estimator never has a value, unless that is for want of failures."""
         for i in np.flatnonzero((undefined == 1).reshape(len(self.names), -1).all(axis=1)):
-            if reason := self._try_out(self._estimators[i]):
-                raise UndefinedError(f"{self.names[i]!r} has no risk: {reason}")
+            if error := self._try_out(self._estimators[i]):
+                raise error.within(f"{self.names[i]!r} has no risk")
 
     @property
     def layers(self) -> int:
@@ -152,12 +151,17 @@ class Study:
                     for name, values in simulation.ratio(i, j).items():
                         result[name][(i, j, *place)] = values
         for name in sorted(heavy):
-            _checks.warn(
+            message = (
                 f"Rare large losses drive the simulated risk of {name!r} in some cells, so there "
                 "it may be far larger, or infinite, and its standard error means little."
             )
+            _checks.warn(HeavyTailedRiskWarning(message, estimator=name))
         for name in sorted(blank):
-            _checks.warn(f"{NO_DRAWS} {name!r} a value in some cells, so its risk there is NaN.")
+            _checks.warn(
+                f"No simulated test gives {name!r} a value in some cells, so its risk there "
+                "is NaN.",
+                UndefinedRiskWarning,
+            )
 
     def _fill_pair(self, result: Result, pair: tuple[int, int], block: Block) -> None:
         """Fill in the two ratios of a pair, where exact risks can give them."""

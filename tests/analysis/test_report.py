@@ -78,7 +78,7 @@ def test_a_conflict_is_stated_plainly():
 
 def test_a_guess_that_passes_yet_flatters_is_shown_up():
     text = " ".join(str(pms.analyze(pms.load_dataset("fans"), 75_000, sample=False)).split())
-    assert "lower bound on mean life from 20752 to 27076" in text
+    assert "lower bound on mean life from 19371 to 27076" in text
     assert "The data alone say 28703, which is OUTSIDE" in text
 
 

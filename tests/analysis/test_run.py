@@ -34,7 +34,7 @@ def test_the_summary_is_the_conjugate_posterior(fans):
 
 def test_the_comparators_are_those_of_the_data_alone(fans):
     assert fans.estimates.loc["MLE", "mean_life"] == pytest.approx(28703.333333)
-    bound = 2 * FAN_HOURS / stats.chi2(24).ppf(0.9)
+    bound = 2 * FAN_HOURS / stats.chi2(26).ppf(0.9)
     assert fans.confidence_bounds.loc["mean_life", "at_least"] == pytest.approx(bound)
 
 

@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import datetime
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -184,6 +185,15 @@ def test_a_duration_or_a_date_is_not_a_number(time):
 def test_columns_of_durations_and_dates_point_to_the_reader(times):
     with pytest.raises(TypeError, match=r"pms\.read"):
         LifeTest.from_events(times, [1, 0])
+
+
+def test_the_advice_for_a_series_of_guesses_works():
+    values = pd.Series([800.0, 1200.0], index=["A", "B"])
+    with pytest.raises(TypeError, match="got a Series") as refusal:
+        pms.Guess(values)
+    calls = re.findall(r"pms\.axis\(.*?\)|values\.\S+\(\)", str(refusal.value))
+    guesses = [pms.Guess(eval(call, {"pms": pms, "values": values})).value for call in calls]
+    assert [guess["guess"].values.tolist() for guess in guesses] == [[800, 1200], ["A", "B"]]
 
 
 def test_a_table_in_place_of_a_test_points_to_the_reader():

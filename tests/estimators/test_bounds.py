@@ -57,10 +57,37 @@ def test_labels_give_a_labelled_interval():
     np.testing.assert_allclose(found.sel(time=2, prob=0.8), one, rtol=1e-14)
 
 
-def test_field_data_are_taken_as_stopped_at_a_failure_with_a_warning():
-    with pytest.warns(UserWarning, match=r"assumes TypeII\(n=70, r=12\)"):
-        found = confidence_bounds(pms.load_dataset("fans"))
-    np.testing.assert_allclose(found, 688_880 / stats.chi2.ppf([0.95, 0.05], 24), rtol=1e-12)
+@pytest.mark.parametrize(
+    ("test", "extra"),
+    [
+        (pms.load_dataset("fans"), 1),
+        (LifeTest.from_events([2, 3, 7], [1, 0, 1]), 1),
+        (LifeTest.from_events([2, 2, 7, 7], [1, 0, 1, 0]), 0),
+    ],
+    ids=["a survivor is last", "a survivor left between failures", "progressive"],
+)
+def test_field_data_count_one_more_failure_unless_failures_stopped_every_unit(test, extra):
+    with pytest.warns(pms.exceptions.AssumedPlanWarning):
+        found = confidence_bounds(test)
+    freedom = 2 * test.failures + np.array([2 * extra, 0])
+    right = 2 * test.lower @ test.counts / stats.chi2.ppf([0.95, 0.05], freedom)
+    np.testing.assert_allclose(found, right, rtol=1e-12)
+
+
+def test_rows_that_show_a_type1_test_get_its_bounds_everywhere():
+    test, family = LifeTest.from_events([900, 1000], [1, 0], [1, 9]), families.Weibull(2.5)
+    direct = confidence_bounds(test, "scale", 0.9, "lower", family).lower
+    report = pms.analyze(test, 2000, family, sample=False, risk_draws=0).confidence_bounds
+    assert direct == report.loc["scale", "at_least"] == pytest.approx(1445.315, abs=5e-4)
+
+
+def test_the_lower_bound_covers_when_the_clock_stops_units_at_different_times():
+    rng, ends = np.random.default_rng(0), np.linspace(0.05, 0.35, 10)
+    lives = rng.exponential(size=(500, 10))
+    tests = [LifeTest.from_events(np.minimum(life, ends), life < ends) for life in lives * 0.5]
+    with pytest.warns(pms.exceptions.AssumedPlanWarning):
+        bounds = np.array([confidence_bounds(test, kind="lower").lower for test in tests])
+    assert np.mean(bounds <= 0.5) >= 0.9
 
 
 @pytest.mark.parametrize(
