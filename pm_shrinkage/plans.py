@@ -15,7 +15,12 @@ __all__ = ["Hybrid", "Progressive", "Ranks", "TwoStage", "TypeI", "TypeII", "Wit
 
 
 class Plan(Spec):
-    """A way of running a life test."""
+    """A way of running a life test.
+
+    It says which units are on test, which failures are timed and what stops it. The defaults are
+    those of n units that are neither replaced nor withdrawn early, with every failure timed. The
+    methods are for a plan of one stage that holds single numbers.
+    """
 
     #: The number of units.
     n: Number
@@ -23,6 +28,48 @@ class Plan(Spec):
     r: Number
     #: The time that stops the test, if one does.
     stop: Number
+    #: Whether failed units are replaced, so that only the count and the total time are recorded.
+    replaces = False
+    #: Whether the plan chooses which failures are timed, by their ranks.
+    chooses_ranks = False
+
+    @property
+    def stages(self) -> tuple[Plan, ...]:
+        """The one or two stages."""
+        return (self,)
+
+    @property
+    def times_first_r(self) -> bool:
+        """Whether the test runs until failure r, however long that takes, and times them all."""
+        return self.r is not None and self.stop is None
+
+    @property
+    def fixed_exposure(self) -> Number:
+        """The total time on test if it is settled in advance, or else None."""
+        return None
+
+    @property
+    def random_numbers(self) -> int:
+        """How many random numbers one simulated test takes."""
+        return len(self.at_risk())
+
+    def at_risk(self) -> np.ndarray:
+        """Return the number of units on test just before each failure that could be seen."""
+        return self.n - np.arange(self.n if self.r is None else self.r)
+
+    def timed(self) -> slice | np.ndarray:
+        """Return an index that picks the timed failures from all that could be seen."""
+        return slice(None)
+
+    def untimed(self) -> np.ndarray:
+        """Return how many failures pass untimed just before each timed one, up to failure r."""
+        return np.zeros(self.r, dtype=int)
+
+    def withdrawn(self) -> np.ndarray:
+        """Return how many working units leave at each timed failure, if failure r ends the test."""
+        leaving = np.zeros_like(self.untimed())
+        leaving[-1] = self.n - self.r
+        return leaving
 
 
 def as_plan(plan: Any) -> Plan:
@@ -113,6 +160,7 @@ class Ranks(Plan):
     n: Number
     ranks: Sequence[int]
     stop = None
+    chooses_ranks = True
 
     def __post_init__(self) -> None:
         ranks = _checks.column("ranks", self.ranks, whole=True, at_least=1)
@@ -128,6 +176,16 @@ class Ranks(Plan):
     def r(self) -> int:  # type: ignore[override]
         """The number of failures, timed or not."""
         return self.ranks[-1]
+
+    @property
+    def times_first_r(self) -> bool:
+        return len(self.ranks) == self.r
+
+    def timed(self) -> np.ndarray:
+        return np.subtract(self.ranks, 1)
+
+    def untimed(self) -> np.ndarray:
+        return np.diff(self.ranks, prepend=0) - 1
 
 
 @dataclass(frozen=True, repr=False)
@@ -159,6 +217,12 @@ class Progressive(Plan):
         """The number of units."""
         return self.r + sum(self.removed)
 
+    def at_risk(self) -> np.ndarray:
+        return np.cumsum(self.withdrawn()[::-1] + 1)[::-1]
+
+    def withdrawn(self) -> np.ndarray:
+        return np.array(self.removed)
+
 
 @dataclass(frozen=True, repr=False)
 class WithReplacement(Plan):
@@ -176,6 +240,7 @@ class WithReplacement(Plan):
     n: Number
     r: Number = None
     stop: Number = None
+    replaces = True
 
     def __post_init__(self) -> None:
         if self.r is None and self.stop is None:
@@ -185,6 +250,14 @@ class WithReplacement(Plan):
             self._set(r=_count("r", self.r))
         if self.stop is not None:
             self._set(stop=_checks.number("stop", self.stop, above=0))
+
+    @property
+    def fixed_exposure(self) -> Number:
+        return self.n * self.stop if self.r is None else None
+
+    @property
+    def random_numbers(self) -> int:
+        return 1
 
 
 @dataclass(frozen=True, repr=False)
@@ -213,3 +286,7 @@ class TwoStage(Plan):
     def n(self) -> Number:  # type: ignore[override]
         """The number of units in both stages."""
         return self.first.n + self.second.n
+
+    @property
+    def stages(self) -> tuple[Plan, ...]:
+        return self.first, self.second

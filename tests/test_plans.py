@@ -77,3 +77,20 @@ def test_stages_do_not_nest():
 def test_a_missing_plan_suggests_a_stand_in():
     with pytest.raises(TypeError, match=r"TypeII\(test\.n, test\.failures\)"):
         plans.as_plan(None)
+
+
+@pytest.mark.parametrize(
+    ("plan", "at_risk", "untimed", "withdrawn"),
+    [
+        (plans.TypeII(5, 2), [5, 4], [0, 0], [0, 3]),
+        (plans.Hybrid(5, 2, 9), [5, 4], [0, 0], [0, 3]),
+        (plans.Ranks(6, [2, 5]), [6, 5, 4, 3, 2], [1, 2], [0, 1]),
+        (plans.Progressive([2, 0, 1]), [6, 3, 2], [0, 0, 0], [2, 0, 1]),
+    ],
+    ids=repr,
+)
+def test_a_plan_accounts_for_every_unit(plan, at_risk, untimed, withdrawn):
+    assert plan.at_risk().tolist() == at_risk
+    assert plan.untimed().tolist() == untimed
+    assert plan.withdrawn().tolist() == withdrawn
+    assert len(plan.at_risk()[plan.timed()]) + sum(untimed) + sum(withdrawn) == plan.n

@@ -159,11 +159,7 @@ class LifeTest:
                 f"and rank {ranks[i + 1]} at {show(times[i + 1])}."
             )
         plan = Ranks(_checks.scalar("n", n, whole=True, at_least=1), ranks.tolist())
-        unseen = np.diff(ranks, prepend=0, append=plan.n + 1) - 1
-        bounds = np.repeat(np.r_[0.0, times, np.inf], 2)[1:-1]
-        counts = np.ones(len(bounds) - 1, dtype=int)
-        counts[::2] = unseen
-        return cls._occupied(bounds[:-1], bounds[1:], counts, plan)
+        return cls._ended_by_failure(times, plan)
 
     @classmethod
     def progressive(cls, times: ArrayLike, removed: ArrayLike) -> LifeTest:
@@ -179,10 +175,7 @@ class LifeTest:
         removed = _checks.column("removed", removed, whole=True, at_least=0)
         columns.same_length(times=times, removed=removed)
         order = np.argsort(times, kind="stable")
-        times, removed = times[order], removed[order]
-        upper = np.column_stack([times, np.full_like(times, np.inf)]).ravel()
-        counts = np.column_stack([np.ones_like(removed), removed]).ravel()
-        return cls._occupied(np.repeat(times, 2), upper, counts, Progressive(removed.tolist()))
+        return cls._ended_by_failure(times[order], Progressive(removed[order].tolist()))
 
     @classmethod
     def from_events(
@@ -294,6 +287,14 @@ class LifeTest:
             entry = columns.entry_ages(entry, len(lower))
             columns.same_length(lower=lower, entry=entry)
         return cls(lower, upper, counts, entry=entry, covariates=covariates)  # type: ignore[arg-type]
+
+    @classmethod
+    def _ended_by_failure(cls, times: np.ndarray, plan: Plan) -> LifeTest:
+        """Give each timed failure three rows: those untimed before it, it, and those withdrawn."""
+        lower = np.column_stack([np.r_[0.0, times[:-1]], times, times])
+        upper = np.column_stack([times, times, np.full_like(times, np.inf)])
+        counts = np.column_stack([plan.untimed(), np.ones(len(times), int), plan.withdrawn()])
+        return cls._occupied(lower.ravel(), upper.ravel(), counts.ravel(), plan)
 
     @classmethod
     def _stopped(cls, times: np.ndarray, n: int, end: float, plan: Plan) -> LifeTest:

@@ -20,40 +20,19 @@ from pm_shrinkage.data.likelihood import NO_ROWS, Rows, group
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.numerics import Array, quiet
 from pm_shrinkage.numerics.lifetime import Lifetime
-from pm_shrinkage.plans import (
-    Hybrid,
-    Plan,
-    Progressive,
-    Ranks,
-    TwoStage,
-    TypeI,
-    WithReplacement,
-    as_plan,
-)
+from pm_shrinkage.plans import Plan, as_plan
 
+# From this Poisson mean on, a quantile comes from an expansion and not from a search.
 _HUGE_MEAN = 1e7
-
-
-def stages(plan: Plan) -> tuple[Plan, ...]:
-    """Return the one or two stages of a plan."""
-    return (plan.first, plan.second) if isinstance(plan, TwoStage) else (plan,)
 
 
 def check_plan(plan: Plan, family: Family) -> Plan:
     """Check a `plan` argument, and that the family can be tested that way."""
-    replaced = any(isinstance(stage, WithReplacement) for stage in stages(as_plan(plan)))
-    if replaced and not family.is_exponential:
+    if any(stage.replaces for stage in as_plan(plan).stages) and not family.is_exponential:
         raise ValueError(
             f"family must be Exponential() for a test with replacement, got {family!r}."
         )
     return plan
-
-
-def at_risk(plan: Plan) -> np.ndarray:
-    """Return the number of units on test just before each failure that the plan could see."""
-    if isinstance(plan, Progressive):
-        return np.cumsum(np.add(plan.removed, 1)[::-1])[::-1]
-    return plan.n - np.arange(plan.n if plan.r is None else plan.r)
 
 
 def draw_hazards(plan: Plan, rng: np.random.Generator, draws: int) -> np.ndarray:
@@ -61,21 +40,21 @@ def draw_hazards(plan: Plan, rng: np.random.Generator, draws: int) -> np.ndarray
 
     A test with replacement needs only one uniform number.
     """
-    if isinstance(plan, WithReplacement):
+    if plan.replaces:
         return rng.random((draws, 1))
-    return hazards_from(plan, rng.standard_exponential((len(at_risk(plan)), draws)))
+    return hazards_from(plan, rng.standard_exponential((plan.random_numbers, draws)))
 
 
 def hazards_from(plan: Plan, spacings: np.ndarray) -> np.ndarray:
     """Turn unit exponentials (failures, draws) into cumulative hazards (draws, timed failures)."""
-    hazards = spacings / at_risk(plan)[:, None]
+    hazards = spacings / plan.at_risk()[:, None]
     if hazards.shape[1] < 256:
         hazards = np.cumsum(hazards, axis=0)
     else:
         # The same sums, several times faster for long rows.
         for earlier, later in pairwise(hazards):
             later += earlier
-    return (hazards[np.subtract(plan.ranks, 1)] if isinstance(plan, Ranks) else hazards).T
+    return hazards[plan.timed()].T
 
 
 def _poisson_quantile(chance: Array, mean: Array) -> Array:
@@ -108,21 +87,19 @@ def totals(failures: Array, total_time: Array) -> Rows:
 
 def ranked(plan: Plan, times: np.ndarray) -> Rows:
     """Return the rows of a test that stops at a failure, from its timed failures."""
-    if isinstance(plan, Progressive):
-        gone = np.flatnonzero(plan.removed)
-        return Rows(group(times), group(times[..., gone], np.take(plan.removed, gone)))
-    survivors = group(times[..., -1:], plan.n - plan.r) if plan.n > plan.r else NO_ROWS
-    if not isinstance(plan, Ranks):
-        return Rows(group(times), survivors)
-    unseen = np.diff(plan.ranks, prepend=0) - 1
-    gaps = np.flatnonzero(unseen)
-    before = np.where(gaps > 0, times[..., gaps - 1], 0.0)
-    return Rows(group(times), survivors, group(before, unseen[gaps], times[..., gaps]))
+    withdrawn, untimed = plan.withdrawn(), plan.untimed()
+    survivors = intervals = NO_ROWS
+    if (exits := np.flatnonzero(withdrawn)).size:
+        survivors = group(times[..., exits], withdrawn[exits])
+    if (gaps := np.flatnonzero(untimed)).size:
+        before = np.where(gaps > 0, times[..., gaps - 1], 0.0)
+        intervals = group(before, untimed[gaps], times[..., gaps])
+    return Rows(group(times), survivors, intervals)
 
 
 def observe(plan: Plan, hazards: np.ndarray, life: Lifetime) -> Rows:
     """Return what the plan records of units that follow this life, or a batch of lives."""
-    if isinstance(plan, WithReplacement):
+    if plan.replaces:
         return _replaced(plan, hazards, life)
     v, location = np.asarray(life.v)[..., None], np.asarray(life.location)[..., None]
     if plan.stop is None and not location.any():
@@ -140,18 +117,14 @@ def observe(plan: Plan, hazards: np.ndarray, life: Lifetime) -> Rows:
 
 def _one_test(plan: Plan, life: Lifetime, rng: np.random.Generator) -> LifeTest:
     rows = observe(plan, draw_hazards(plan, rng, 1)[0], life)
-    if isinstance(plan, WithReplacement):
+    if plan.replaces:
         failures, total = int(rows.failures), rows.survivors.lower.item()
         summary = LifeTest.from_totals(failures, total, "time")
         return LifeTest(summary.lower, summary.upper, summary.counts, plan, totals=True)
     times = rows.timed.lower[rows.timed.counts > 0] * np.exp(rows.log_unit)
-    if isinstance(plan, Progressive):
-        return LifeTest.progressive(times, plan.removed)
-    if isinstance(plan, Ranks):
-        return LifeTest.from_ranks(times, plan.ranks, plan.n)
-    on_time = isinstance(plan, TypeI) or (isinstance(plan, Hybrid) and len(times) < plan.r)
-    test = LifeTest.type1(times, plan.n, plan.stop) if on_time else LifeTest.type2(times, plan.n)
-    return LifeTest(test.lower, test.upper, test.counts, plan)
+    if len(times) == plan.r or plan.stop is None:
+        return LifeTest._ended_by_failure(times, plan)
+    return LifeTest._stopped(times, plan.n, plan.stop, plan)
 
 
 @quiet
@@ -189,5 +162,5 @@ def simulate(
             f"plan and truth must hold single numbers to give one test, got the axis {dims[0]!r}."
         )
     life, rng = family.lifetime(values), _checks.seed(random_seed)
-    tests = tuple(_one_test(stage, life, rng) for stage in stages(plan))
-    return tests if isinstance(plan, TwoStage) else tests[0]
+    tests = tuple(_one_test(stage, life, rng) for stage in plan.stages)
+    return tests if len(tests) > 1 else tests[0]

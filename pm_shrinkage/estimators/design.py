@@ -7,23 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from pm_shrinkage.data.simulation import at_risk, stages
 from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.hypoexponential import hypoexponential
 from pm_shrinkage.numerics.laws import REACH, Continuous, LogGamma
-from pm_shrinkage.plans import Plan, Progressive, Ranks, TwoStage, TypeII, WithReplacement
+from pm_shrinkage.plans import Plan
 from pm_shrinkage.quantities import LOCATION
 
 # Tabulating a hypoexponential law takes seconds at this many failures, and grows with them.
 _MOST_RANKS = 1000
-
-
-def _stops_at_failure(plan: Plan) -> bool:
-    """Say whether every failure up to a set number is timed."""
-    if isinstance(plan, Ranks):
-        return len(plan.ranks) == plan.r
-    return isinstance(plan, TypeII | Progressive | WithReplacement) and plan.stop is None
 
 
 @dataclass(frozen=True)
@@ -36,7 +28,7 @@ class Design:
     @property
     def stages(self) -> tuple[Design, ...]:
         """The design of each stage."""
-        return tuple(Design(plan, self.family) for plan in stages(self.plan)) if self.plan else ()
+        return tuple(Design(plan, self.family) for plan in self.plan.stages) if self.plan else ()
 
     @property
     def reach(self) -> float:
@@ -48,44 +40,44 @@ class Design:
         """The m for which the total time on test over theta is Gamma(m)."""
         if not self.plan or self.family.nuisance:
             return None
-        w, plans = self.family.unit.w, stages(self.plan)
-        if all(_stops_at_failure(plan) and (w == 1 or np.all(plan.n == plan.r)) for plan in plans):
+        w, plans = self.family.unit.w, self.plan.stages
+        if all(plan.times_first_r and (w == 1 or np.all(plan.n == plan.r)) for plan in plans):
             return w * sum(plan.r for plan in plans)
         return None
 
     @cached_property
     def exposure(self) -> Array:
         """The fixed total time on test in which the number of failures is Poisson."""
-        plans = stages(self.plan) if self.plan else ()
-        if plans and all(isinstance(plan, WithReplacement) and plan.r is None for plan in plans):
-            return sum(plan.n * plan.stop for plan in plans)
-        return None
+        if not self.plan:
+            return None
+        exposures = [stage.fixed_exposure for stage in self.plan.stages]
+        return None if any(exposure is None for exposure in exposures) else sum(exposures)
 
     @property
     def shifted(self) -> bool:
         """Whether the first failure and the time on test after it have independent known laws."""
         if not self.plan or self.family.nuisance != LOCATION:
             return False
-        return _stops_at_failure(self.plan)
+        return self.plan.times_first_r
 
     @property
     def ranked(self) -> bool:
         """Whether some failures went untimed, of lives whose spacings are exponential."""
         simple = self.family.unit.w == 1 and not self.family.nuisance
-        return simple and isinstance(self.plan, Ranks) and self.order is None
+        return simple and self.plan is not None and self.plan.chooses_ranks and self.order is None
 
     @property
     def two_stage(self) -> bool:
         """Whether the plan has two stages."""
-        return isinstance(self.plan, TwoStage)
+        return self.plan is not None and len(self.plan.stages) > 1
 
     def pivot(self, coefficients: np.ndarray | None = None) -> Continuous | None:
         """Return the law of log(estimate / theta), for T / m or a sum over the timed ranks."""
         if self.order is not None:
             return LogGamma(self.order, -self.reach)
         plan = self.plan
-        if coefficients is None or not isinstance(plan, Ranks) or plan.r > _MOST_RANKS:
+        if coefficients is None or not plan or not plan.chooses_ranks or plan.r > _MOST_RANKS:
             return None
         spread = np.zeros(plan.r)
-        spread[np.subtract(plan.ranks, 1)] = coefficients
-        return hypoexponential(tuple(np.cumsum(spread[::-1])[::-1] / at_risk(plan)))
+        spread[plan.timed()] = coefficients
+        return hypoexponential(tuple(np.cumsum(spread[::-1])[::-1] / plan.at_risk()))

@@ -30,7 +30,7 @@ class _Linear(PlugIn):
     @lru_cache(maxsize=32)
     def _coefficients(cls, plan: Plan) -> np.ndarray:
         assert isinstance(plan, Ranks)
-        unseen = np.diff(plan.ranks, prepend=0) - 1
+        unseen = plan.untimed()
         lower, counted = cls._gaps(plan)
         weights = 1 + unseen * (1 - lower)
         weights[:-1] += (unseen * lower)[1:]

@@ -15,7 +15,7 @@ from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.exceptions import AssumedPlanWarning, UndefinedError
 from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import Array
-from pm_shrinkage.plans import Plan, Ranks, TwoStage, TypeII, WithReplacement
+from pm_shrinkage.plans import Plan, Ranks, TwoStage, TypeII
 from pm_shrinkage.quantities import LOCATION, QuantityLike, as_quantity
 
 
@@ -58,7 +58,7 @@ class Sample:
     @property
     def n(self) -> Array:
         """The number of units, or of stands in a test with replacement."""
-        return self.plan.n if self.plan else sum(group.units for group in self._rows[:3])
+        return self.plan.n if self.plan else sum(group.units for group in _groups(self._rows))
 
     @property
     def failures(self) -> Array:
@@ -80,7 +80,7 @@ class Sample:
     def times(self) -> np.ndarray:
         """The timed failures in order, along an extra last axis that is padded with NaN."""
         self._require_times()
-        timed, _, _, log_unit, _ = self._rows
+        timed, log_unit = self._rows.timed, self._rows.log_unit
         times = np.where(timed.counts > 0, timed.lower, np.nan)
         return np.sort(times, axis=-1) * np.exp(log_unit)[..., None]
 
@@ -134,7 +134,7 @@ class Sample:
         return self._rows
 
     def _require_times(self) -> None:
-        if isinstance(self.plan, WithReplacement):
+        if self.plan and self.plan.replaces:
             raise UndefinedError(
                 "a test with replacement, or one given by its totals, has no individual times.",
                 "Use the failures and the total time.",
@@ -308,11 +308,15 @@ class Pair(Sample):
         stages = [stage._rows for stage in self._pair]
         units = [np.exp(rows.log_unit)[..., None] for rows in stages]
         groups = []
-        for kind in zip(*(rows[:3] for rows in stages), strict=True):
+        for kind in zip(*(_groups(rows) for rows in stages), strict=True):
             lower = _joined([group.lower * unit for group, unit in zip(kind, units, strict=True)])
             upper = _joined([group.upper * unit for group, unit in zip(kind, units, strict=True)])
             groups.append(Group(lower, upper, _joined([group.counts for group in kind])))
         return Rows(*groups)
+
+
+def _groups(rows: Rows) -> tuple[Group, Group, Group]:
+    return rows.timed, rows.survivors, rows.intervals
 
 
 def _joined(columns: list[np.ndarray]) -> np.ndarray:

@@ -11,7 +11,6 @@ from pm_shrinkage._labels import Block, Grid, block_shape
 from pm_shrinkage.estimators.base import Estimator, Fixed, load
 from pm_shrinkage.estimators.pretest import Pretest
 from pm_shrinkage.estimators.sampling import PANELS, Pivotal, SamplingLaw, exact_law
-from pm_shrinkage.plans import Ranks
 from pm_shrinkage.risks.exact import divided_cells, exact_cells
 from pm_shrinkage.risks.question import Cells, Question
 from pm_shrinkage.risks.simulated import VALUES_AT_ONCE, Simulation, sample_load
@@ -31,7 +30,7 @@ class Layout:
         self.corner = tuple(slice(0, 1) for _ in self.grid.dims)
         self._plan_dims = Grid(question.plan).dims
         # The law of ranks changes its very form with the plan's numbers.
-        self._ranked = isinstance(question.plan, Ranks)
+        self._ranked = question.plan.chooses_ranks
 
     def bind(self, block: Block, *estimators: Estimator, one_plan: bool = True) -> tuple[Any, ...]:
         """Return the question and the estimators over a block, which by default holds one plan."""

@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pm_shrinkage.data.simulation import hazards_from, observe, stages, totals
+from pm_shrinkage.data.simulation import hazards_from, observe, totals
 from pm_shrinkage.estimators.base import Estimator
 from pm_shrinkage.estimators.sample import Pair, Sample
 from pm_shrinkage.numerics import Array, lead, pad, stack
 from pm_shrinkage.numerics.laws import RIGHT_PROBES, left_probes, left_remainder, right_remainder
 from pm_shrinkage.numerics.lifetime import Lifetime
-from pm_shrinkage.plans import Hybrid, Plan, TypeII, WithReplacement
-from pm_shrinkage.risks.question import Question, columns
+from pm_shrinkage.plans import Hybrid, Plan, TypeII
+from pm_shrinkage.risks.question import Question
 from pm_shrinkage.risks.truths import LAST_HAZARDS, Spread
 
 _FLAT = 1e-6
@@ -53,10 +53,10 @@ class Probes:
 
     def __init__(self, question: Question, ndim: int) -> None:
         self._question, self._ndim = question, ndim
-        self._plans = [_by_spacings(plan) for plan in stages(question.plan)]
-        self._sizes = [columns(plan) for plan in self._plans]
+        self._plans = [_by_spacings(plan) for plan in question.plan.stages]
+        self._sizes = [plan.random_numbers for plan in self._plans]
         self._usual = np.full((sum(self._sizes), 1), _USUAL_SPACING)
-        self._by_the_clock = all(plan.stop is not None for plan in stages(question.plan))
+        self._by_the_clock = all(plan.stop is not None for plan in question.plan.stages)
 
     def typical(self) -> Sample:
         """Return an unremarkable sample."""
@@ -129,7 +129,7 @@ class Probes:
             found.append(right_remainder(terms))
         if self._by_the_clock:
             # A long life usually gives no failure, and so perhaps no estimate. One is what counts.
-            weight = log_density + given.w * lives.log_z(stages(self._question.plan)[0].stop)
+            weight = log_density + given.w * lives.log_z(self._question.plan.stages[0].stop)
             terms = self._terms(estimator, self._one_failure(given), lives, weight)
             found.append(left_remainder(terms[:3], spread.lowest, _FLAT))
         return found
@@ -137,8 +137,8 @@ class Probes:
     def _one_failure(self, given: Lifetime) -> Sample:
         """Return a sample with one failure in the first stage, and none in any second."""
         question, samples = self._question, []
-        for i, plan in enumerate(stages(question.plan)):
-            if isinstance(plan, WithReplacement):
+        for i, plan in enumerate(question.plan.stages):
+            if plan.replaces:
                 rows = totals(1 - i, plan.n * plan.stop)
             else:
                 life = given.at(given.v * given.log_age(plan.stop))
@@ -162,9 +162,7 @@ class Probes:
     def _sample(self, spacings: np.ndarray, life: Lifetime) -> Sample:
         hazards = [
             # A count has no spacings. It is a little high, or a little low for long ones.
-            np.where(part.T > 2, 0.9, 0.1)
-            if isinstance(plan, WithReplacement)
-            else hazards_from(plan, part)
+            np.where(part.T > 2, 0.9, 0.1) if plan.replaces else hazards_from(plan, part)
             for plan, part in zip(
                 self._plans, np.split(spacings, np.cumsum(self._sizes)[:-1]), strict=True
             )
@@ -185,7 +183,7 @@ class Probes:
 
 def _by_spacings(plan: Plan) -> Plan:
     """Replace a test with replacement by one whose total time on test has the same tails."""
-    if not (isinstance(plan, WithReplacement) and plan.r):
+    if not (plan.replaces and plan.r):
         return plan
     r = plan.r
     return TypeII(r, r) if plan.stop is None else Hybrid(r, r, plan.n * plan.stop / r)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pm_shrinkage._labels import Spec
-from pm_shrinkage.data.simulation import at_risk, observe, stages
+from pm_shrinkage.data.simulation import observe
 from pm_shrinkage.estimators.base import Estimator
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.pretest import TwoStagePooling
@@ -17,7 +17,7 @@ from pm_shrinkage.families import Family
 from pm_shrinkage.losses import Loss
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
-from pm_shrinkage.plans import Plan, WithReplacement
+from pm_shrinkage.plans import Plan
 from pm_shrinkage.quantities import Quantity
 from pm_shrinkage.risks.truths import Truth
 
@@ -49,7 +49,7 @@ class Question(Spec):
         """
         found = []
         for design, plan, drawn in zip(
-            self.design.stages, plans or stages(self.plan), hazards, strict=True
+            self.design.stages, plans or self.plan.stages, hazards, strict=True
         ):
             spread = drawn if drawn.ndim > 2 else drawn.reshape(len(drawn), *[1] * ndim, -1)
             found.append(Sample(design, observe(plan, spread, life)))
@@ -61,11 +61,6 @@ class Question(Spec):
             return {}
         first, second = (stage.plan.n for stage in self.design.stages if stage.plan)
         return {"expected_units": first + second * continuing}
-
-
-def columns(plan: Plan) -> int:
-    """Return how many random numbers one test of a single stage takes."""
-    return 1 if isinstance(plan, WithReplacement) else len(at_risk(plan))
 
 
 def continues(estimator: Estimator, sample: Sample) -> Array:

@@ -7,13 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from pm_shrinkage.data.simulation import draw_hazards, stages
+from pm_shrinkage.data.simulation import draw_hazards
 from pm_shrinkage.estimators.base import Estimator, load
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
-from pm_shrinkage.plans import Plan, WithReplacement
+from pm_shrinkage.plans import Plan
 from pm_shrinkage.risks.divergence import Probes
-from pm_shrinkage.risks.question import Cells, Question, columns, continues
+from pm_shrinkage.risks.question import Cells, Question, continues
 
 #: How many numbers an estimator may hold at once.
 VALUES_AT_ONCE = 2**21
@@ -22,16 +22,16 @@ _BATCH = 2048
 
 def sample_load(question: Question, estimators: Sequence[Estimator]) -> int:
     """Return roughly how many numbers these estimators hold for each draw in each cell."""
-    plans, design = stages(question.plan), question.design
+    plans, design = question.plan.stages, question.design
     # Without a clock or a second parameter, the cells share their rows and differ only in unit.
     shared = not design.two_stage and not question.family.nuisance and question.plan.stop is None
-    rows = 1 if shared else sum(map(columns, plans))
+    rows = 1 if shared else sum(plan.random_numbers for plan in plans)
     return rows + max(load(estimator, design, question.quantity) for estimator in estimators)
 
 
 def _before_stop(plan: Plan, hazards: np.ndarray, life: Lifetime) -> np.ndarray:
     """Drop the failures that come after the stop in every draw and cell, all but one."""
-    if plan.stop is None or isinstance(plan, WithReplacement):
+    if plan.stop is None or plan.replaces:
         return hazards
     latest = np.max(-life.log_survival(plan.stop))
     return hazards[:, : np.count_nonzero(hazards.min(axis=0) <= latest * (1 + 1e-9)) + 1]
@@ -70,8 +70,9 @@ class Simulation:
 
     def run(self, draws: int, seed: int) -> Iterator[float]:
         """Yield the share of each batch, whose draws depend on the plan and seed, not the cells."""
-        plans = stages(self._question.plan)
-        size = min(max(VALUES_AT_ONCE // sum(map(columns, plans)), 1), _BATCH)
+        plans = self._question.plan.stages
+        width = sum(plan.random_numbers for plan in plans)
+        size = min(max(VALUES_AT_ONCE // width, 1), _BATCH)
         for batch, start in enumerate(range(0, draws, size)):
             count = min(size, draws - start)
             stream = partial(_stream, seed, batch)
@@ -92,7 +93,7 @@ class Simulation:
                 return stream().random((3, count, *[1] * ndim))[:, cut]
 
             life = question.truth.draw(question.family, uniforms)
-            pairs = zip(stages(question.plan), hazards, strict=True)
+            pairs = zip(question.plan.stages, hazards, strict=True)
             kept = [_before_stop(plan, drawn[cut], life) for plan, drawn in pairs]
             sample, truth = question.samples(kept, life, ndim), question.quantity.value(life)
             shape = len(kept[0]), *self._shape
