@@ -11,7 +11,7 @@ from typing import NamedTuple
 _WIDTH, _INDENT, _GAP = 80, "  ", "  "
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """Rows of text under a header. The first column names the rows."""
 
     header: list[str]
@@ -22,7 +22,7 @@ class Section(NamedTuple):
     """A heading, with paragraphs and tables under it."""
 
     heading: str
-    body: list[str | Table]
+    body: list[str | TextTable]
     #: Whether the reader must not miss it.
     alarm: bool = False
 
@@ -49,9 +49,9 @@ def as_text(sections: list[Section]) -> str:
     for heading, body, alarm in sections:
         lines = [heading]
         for place, item in enumerate(body):
-            if place and Table in (type(item), type(body[place - 1])):
+            if place and TextTable in (type(item), type(body[place - 1])):
                 lines.append("")
-            lines.extend(_table_lines(item) if isinstance(item, Table) else _wrapped(item))
+            lines.extend(_table_lines(item) if isinstance(item, TextTable) else _wrapped(item))
         blocks.append("\n".join(["!" * _WIDTH, *lines, "!" * _WIDTH] if alarm else lines))
     return "\n\n".join(blocks)
 
@@ -67,7 +67,7 @@ def _wrapped(paragraph: str) -> list[str]:
     )
 
 
-def _table_lines(table: Table) -> Iterator[str]:
+def _table_lines(table: TextTable) -> Iterator[str]:
     """Yield a table's lines, carrying the columns that do not fit into a block below."""
     names, *columns = zip(table.header, *table.rows, strict=True)
     start = [_INDENT + name.ljust(max(map(len, names))) for name in names]
@@ -85,7 +85,7 @@ def as_html(sections: list[Section]) -> str:
     """Set the sections for a notebook."""
     blocks = []
     for heading, body, alarm in sections:
-        items = (_html_table(x) if isinstance(x, Table) else _tag("p", x) for x in body)
+        items = (_html_table(x) if isinstance(x, TextTable) else _tag("p", x) for x in body)
         style = ' role="alert" style="border: 3px solid #c00; padding: 0 1em"' if alarm else ""
         blocks.append(f"<div{style}>{_tag('h4', heading)}{''.join(items)}</div>")
     # These classes keep MathJax from reading dollar signs in a file's text.
@@ -96,7 +96,7 @@ def _tag(name: str, text: str) -> str:
     return f"<{name}>{html.escape(printable(text))}</{name}>"
 
 
-def _html_table(table: Table) -> str:
+def _html_table(table: TextTable) -> str:
     head = "".join(_tag("th", cell) for cell in table.header)
     rows = (_tag("th", name) + "".join(_tag("td", c) for c in cells) for name, *cells in table.rows)
     body = "".join(f"<tr>{row}</tr>" for row in rows)

@@ -103,16 +103,16 @@ def as_record(result: Analysis) -> dict[str, Any]:
 
 
 def _safe_range(result: Analysis) -> dict[str, Any]:
-    found, trial = result.safe_range, result._trial
+    found, method = result.safe_range, result._risk_method
     low, high = (None, None) if found is None or found.empty else found
     return {
         "quantity": result._settings.guess.quantity.name,
         "low": low,
         "high": high,
         "empty": None if found is None else found.empty,
-        "plan": trial and trial.plan,
-        "held_fixed": trial and trial.held_fixed,
-        "draws": trial and trial.draws,
+        "plan": method and method.plan,
+        "held_fixed": method and method.held_fixed,
+        "draws": method and method.draws,
         "reason": result.missing.get("safe_range"),
     }
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pm_shrinkage._labels import show
 from pm_shrinkage.analysis.gaps import cause
-from pm_shrinkage.analysis.layout import Section, Table, figure
+from pm_shrinkage.analysis.layout import Section, TextTable, figure
 from pm_shrinkage.analysis.record import CONFLICT_LEVEL, conflicts, plan_source
 from pm_shrinkage.analysis.safety import working_plan
 from pm_shrinkage.data.life_test import stopped_at_failure
@@ -72,16 +72,16 @@ def _cell(result: Analysis, name: str, value: float) -> str:
 
 def _by_quantity(
     result: Analysis, table: pd.DataFrame, marks: dict[str, str] | None = None
-) -> Table:
+) -> TextTable:
     """Lay out a frame that has a column for each quantity."""
     rows = [
         [(marks or {}).get(key, key), *(_cell(result, name, value) for name, value in row.items())]
         for key, row in table.iterrows()
     ]
-    return Table(["", *map(_label, table.columns)], rows)
+    return TextTable(["", *map(_label, table.columns)], rows)
 
 
-def _statistics(result: Analysis, part: str) -> list[str | Table]:
+def _statistics(result: Analysis, part: str) -> list[str | TextTable]:
     """Lay out a frame that has a row for each quantity, and give the reasons for its gaps."""
     percent = _percent(result)
     names = {
@@ -120,7 +120,7 @@ def _data(result: Analysis) -> Section:
 
 def _prior(result: Analysis) -> Section:
     family = result.exact.family
-    body: list[str | Table] = [f"Lives follow {family!r}. {result.exact.prior.describe()}"]
+    body: list[str | TextTable] = [f"Lives follow {family!r}. {result.exact.prior.describe()}"]
     if family.nuisance:
         other = family.nuisance.name
         body.append(f"To change that range, pass {other}_bounds (--{other}-bounds).")
@@ -169,7 +169,7 @@ def _check(result: Analysis) -> Section:
         verdict += f" The sampler diverged {divergences} times, which fails them all."
     header = ["", "exact", "sampled", "mcse", "z", "r_hat", ""]
     heading = f"MCMC check: {'passed' if result.check_passed else 'FAILED'}"
-    return Section(heading, [Table(header, rows), verdict])
+    return Section(heading, [TextTable(header, rows), verdict])
 
 
 def _classical(result: Analysis) -> Section:
@@ -201,7 +201,7 @@ def _classical(result: Analysis) -> Section:
 def _estimates(result: Analysis) -> Section:
     table = result.estimates
     values = table.drop(columns="note")
-    body: list[str | Table] = [_by_quantity(result, values.dropna(how="all"))]
+    body: list[str | TextTable] = [_by_quantity(result, values.dropna(how="all"))]
     body.append("Bayes is the posterior mean above. The others are for comparison.")
     alike = defaultdict(list)
     for name, error in result._gaps.rows["estimates"].items():
@@ -235,20 +235,20 @@ def _conflict(result: Analysis) -> Section:
 
 
 def _safe_range(result: Analysis) -> Section:
-    heading, settings, trial = "Safe range", result._settings, result._trial
-    if trial is None:
+    heading, settings, method = "Safe range", result._settings, result._risk_method
+    if method is None:
         return Section(heading, [_unavailable(result._gaps.parts["safe_range"])])
-    words = [_verdict(result, simulated=bool(trial.draws))]
-    if trial.plan.stop is not None:
+    words = [_verdict(result, simulated=bool(method.draws))]
+    if method.plan.stop is not None:
         words.append("Tests in which nothing fails have no MLE, and are left out.")
-    if trial.plan != working_plan(result.exact.test):
-        words.append(f"To need no simulation, this assumes {trial.plan!r}.")
-    for other, value in trial.held_fixed.items():
+    if method.plan != working_plan(result.exact.test):
+        words.append(f"To need no simulation, this assumes {method.plan!r}.")
+    for other, value in method.held_fixed.items():
         median = _cell(result, other, value)
         words.append(f"This takes the true {other} to be its posterior median, {median}.")
-    if trial.draws:
+    if method.draws:
         words.append(
-            f"It rests on {trial.draws:,} simulated tests, from seed {settings.random_seed}."
+            f"It rests on {method.draws:,} simulated tests, from seed {settings.random_seed}."
         )
     return Section(heading, [" ".join(words)])
 

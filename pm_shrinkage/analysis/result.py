@@ -11,7 +11,7 @@ import pandas as pd
 
 from pm_shrinkage.analysis import layout, record, report
 from pm_shrinkage.analysis.gaps import Gaps
-from pm_shrinkage.analysis.safety import Trial
+from pm_shrinkage.analysis.safety import RiskMethod
 from pm_shrinkage.analysis.settings import Settings
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.posteriors import Posterior
@@ -74,7 +74,7 @@ class Analysis:
     notes: tuple[str, ...]
     _settings: Settings
     _gaps: Gaps
-    _trial: Trial | None = None
+    _risk_method: RiskMethod | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strictly valid JSON data, in the format that the manual gives.

@@ -13,7 +13,7 @@ from pm_shrinkage.analysis import settings as arguments
 from pm_shrinkage.analysis.gaps import Gaps
 from pm_shrinkage.analysis.notes import noting_log, noting_warnings
 from pm_shrinkage.analysis.result import Analysis
-from pm_shrinkage.analysis.safety import Trial, choose_trial, safe_range_of
+from pm_shrinkage.analysis.safety import RiskMethod, choose_risk_method, safe_range_of
 from pm_shrinkage.analysis.settings import Settings
 from pm_shrinkage.data.life_test import LifeTest, as_test, with_evident_plan
 from pm_shrinkage.decisions.safety import SafeRange
@@ -147,7 +147,7 @@ def _exact_analysis(test: LifeTest, settings: Settings) -> Analysis:
     conflict = gaps.attempt(
         "conflict", lambda: _informative(exact, settings).conflict(settings.random_seed)
     )
-    trial, safe = gaps.attempt("safe_range", lambda: _safe_range(exact, settings)) or (None, None)
+    method, safe = gaps.attempt("safe_range", lambda: _safe_range(exact, settings)) or (None, None)
     return Analysis(
         test=test,
         exact=exact,
@@ -160,7 +160,7 @@ def _exact_analysis(test: LifeTest, settings: Settings) -> Analysis:
         missing={},
         notes=(),
         _settings=settings,
-        _trial=trial,
+        _risk_method=method,
         _gaps=gaps,
     )
 
@@ -219,9 +219,9 @@ def _jeffreys_bounds(exact: Posterior, settings: Settings, gaps: Gaps) -> pd.Dat
     return _table(settings.quantities, _BOUNDS, row, gaps.rows["jeffreys_bounds"])
 
 
-def _safe_range(exact: Posterior, settings: Settings) -> tuple[Trial, SafeRange]:
-    trial = choose_trial(exact, settings)
-    return trial, safe_range_of(exact, settings, trial)
+def _safe_range(exact: Posterior, settings: Settings) -> tuple[RiskMethod, SafeRange]:
+    method = choose_risk_method(exact, settings)
+    return method, safe_range_of(exact, settings, method)
 
 
 def _informative(exact: Posterior, settings: Settings) -> Posterior:

@@ -13,7 +13,7 @@ from pm_shrinkage.analysis.settings import Settings
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.decisions.safety import safe_range
 from pm_shrinkage.estimators import MLE, Bayes
-from pm_shrinkage.estimators.bayes import posterior_load
+from pm_shrinkage.estimators.bayes import values_per_posterior
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.sampling import exact_law
 from pm_shrinkage.exceptions import NoisyRiskWarning, UndefinedError
@@ -31,7 +31,7 @@ _FEWEST_DRAWS = 1000
 _MANY_FAILURES = 30
 
 
-class Trial(NamedTuple):
+class RiskMethod(NamedTuple):
     """How the posterior mean is tried against the MLE."""
 
     plan: Plan
@@ -53,8 +53,8 @@ def working_plan(test: LifeTest) -> Plan | None:
 
 
 @quiet
-def choose_trial(exact: Posterior, settings: Settings) -> Trial:
-    """Settle a trial that is exact, or whose simulation takes seconds unless more is asked."""
+def choose_risk_method(exact: Posterior, settings: Settings) -> RiskMethod:
+    """Settle a method that is exact, or whose simulation takes seconds unless more is asked."""
     test, other = exact.test, exact.family.nuisance
     if (plan := working_plan(test)) is None:
         why = "units entered late" if test.has_late_entry else "have no failures to suggest one"
@@ -66,13 +66,13 @@ def choose_trial(exact: Posterior, settings: Settings) -> Trial:
         return not other and bool(exact_law(Bayes(exact.prior), design, settings.guess.quantity))
 
     if is_exact(plan):
-        return Trial(plan, {}, None)
+        return RiskMethod(plan, {}, None)
     fixed = {other.name: exact.quantile(other, 0.5)} if other else {}
     draws = _affordable(exact, plan) if settings.risk_draws is None else settings.risk_draws
     if draws:
-        return Trial(plan, fixed, draws)
+        return RiskMethod(plan, fixed, draws)
     if test.failures >= _MANY_FAILURES and is_exact(like := TypeII(test.n, test.failures)):
-        return Trial(like, {}, None)
+        return RiskMethod(like, {}, None)
     why = "was turned off" if settings.risk_draws == 0 else "may take minutes for so large a test"
     raise UndefinedError(
         f"it needs simulation, which {why}. Ask for it with risk_draws={_FEWEST_DRAWS} "
@@ -83,21 +83,21 @@ def choose_trial(exact: Posterior, settings: Settings) -> Trial:
 def _affordable(exact: Posterior, plan: Plan) -> int:
     """Return how many tests can be simulated in seconds: none, if too few to be of use."""
     lives = plan.r or plan.n
-    if posterior_load(exact.prior, Design(plan, exact.family)) > 1:
+    if values_per_posterior(exact.prior, Design(plan, exact.family)) > 1:
         return _FEWEST_DRAWS if lives * _FEWEST_DRAWS <= _LIVES_BY_QUADRATURE else 0
     return min(DRAWS, _LIVES // lives // _FEWEST_DRAWS * _FEWEST_DRAWS)
 
 
-def safe_range_of(exact: Posterior, settings: Settings, trial: Trial) -> Any:
+def safe_range_of(exact: Posterior, settings: Settings, method: RiskMethod) -> Any:
     """Return the true values of the guessed quantity at which the guess helps."""
-    asked = Bayes(exact.prior), trial.plan, settings.guess.quantity
+    asked = Bayes(exact.prior), method.plan, settings.guess.quantity
     with warnings.catch_warnings():
         warnings.simplefilter("error", NoisyRiskWarning)
         try:
-            return safe_range(*asked, others=trial.held_fixed, **trial.options(settings))
+            return safe_range(*asked, others=method.held_fixed, **method.options(settings))
         except NoisyRiskWarning:
             raise UndefinedError(
-                f"{trial.draws:,} simulated tests cannot settle it. Either the two estimators are "
+                f"{method.draws:,} simulated tests cannot settle it. Either the two estimators are "
                 "close, or a rare wild estimate outweighs all the others, as the MLE's can with "
                 "few failures and an unknown shape."
             ) from None
@@ -105,7 +105,7 @@ def safe_range_of(exact: Posterior, settings: Settings, trial: Trial) -> Any:
 
 @quiet
 def efficiency_curve(
-    exact: Posterior, settings: Settings, trial: Trial, ends: tuple[float, float]
+    exact: Posterior, settings: Settings, method: RiskMethod, ends: tuple[float, float]
 ) -> xr.DataArray:
     """Return the efficiency of the posterior mean, from below a safe range to above it."""
     quantity = settings.guess.quantity
@@ -121,10 +121,10 @@ def efficiency_curve(
     values = np.unique(np.clip(np.exp(-spread), 1e-300, 1 - 1e-15)) if bounded else spread
     grid = risk(
         {"MLE": MLE(), "Bayes": Bayes(exact.prior)},
-        trial.plan,
+        method.plan,
         quantity,
-        {quantity: axis(quantity.name, values), **trial.held_fixed},
+        {quantity: axis(quantity.name, values), **method.held_fixed},
         progressbar=False,
-        **trial.options(settings),
+        **method.options(settings),
     )
     return efficiency(grid, "MLE")

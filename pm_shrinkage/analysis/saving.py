@@ -93,8 +93,8 @@ def _writers(result: Analysis) -> dict[str, Writer]:
             plots.plot_estimates, result.estimates, guessed, exact, prob=prob
         ),
     }
-    if result._trial:
-        curve = efficiency_curve(exact, settings, result._trial, result.safe_range)
+    if result._risk_method:
+        curve = efficiency_curve(exact, settings, result._risk_method, result.safe_range)
         writers["efficiency.png"] = _picture(plots.plot_risk, curve)
         writers["efficiency.nc"] = partial(curve.to_netcdf, engine="h5netcdf")
     draws = exact.draw(quantities=settings.quantities, random_seed=settings.random_seed)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import Grid, Number
-from pm_shrinkage.decisions.contest import Contest, own_guess
+from pm_shrinkage.decisions.comparison import RiskComparison, own_guess
 from pm_shrinkage.estimators.base import Estimator, as_estimator
 from pm_shrinkage.estimators.mle import DEFAULT_BASE
 from pm_shrinkage.exceptions import ApproximationWarning, NoisyRiskWarning, UndefinedError
@@ -97,16 +97,16 @@ def safe_range(
     """
     estimator = as_estimator("estimator", estimator)
     guess = own_guess(estimator, guess)
-    contest = Contest(
+    comparison = RiskComparison(
         guess, plan, quantity, baseline, family, loss, others, method, draws, random_seed
     )
-    contest.unmoored = guess.quantity == LOCATION
-    reported = contest.quantity if of is None else family.quantity(of, "of")
+    comparison.location_can_leave_zero = guess.quantity == LOCATION
+    reported = comparison.quantity if of is None else family.quantity(of, "of")
     if reported.free and reported != guess.quantity:
         raise ValueError(f"of must change when the guess is wrong, got {reported!r}. Pass `of`.")
-    grid = Grid(estimator, contest.specs, reported)
+    grid = Grid(estimator, comparison.specs, reported)
     ndim = len(grid.dims)
-    at_guess = contest.at(estimator, grid, lead([0.0], ndim))
+    at_guess = comparison.at(estimator, grid, lead([0.0], ndim))
     if at_guess["blank"].any():
         raise UndefinedError(
             "no sample gives both estimators a value when the guess is right, so they cannot be "
@@ -119,7 +119,7 @@ def safe_range(
     def log_efficiency(distance: Array) -> tuple[Array, Array]:
         """Return it on both sides, and where no sample gives both estimators a value."""
         offsets = np.broadcast_to(distance * sides, (len(distance), 2, *grid.shape))
-        found = contest.at(estimator, grid, offsets.reshape(-1, *grid.shape))
+        found = comparison.at(estimator, grid, offsets.reshape(-1, *grid.shape))
         # An infinite risk beats nothing.
         value = np.where(np.isinf(found["risk"]), -np.inf, np.log(found["efficiency"]))
         return value.reshape(offsets.shape), found["blank"].reshape(offsets.shape)
@@ -154,7 +154,7 @@ def safe_range(
         tolerance=1e-4 if at_guess["simulated"] else 1e-11,
     )
     if at_guess["simulated"]:
-        at_ends = contest.at(estimator, grid, sides * distance * (wins & ~open_ended & ~blind))
+        at_ends = comparison.at(estimator, grid, sides * distance * (wins & ~open_ended & ~blind))
         unsure = np.abs(at_guess["efficiency"] - 1) < 2 * at_guess["error"]
         noisy = [at["error"] > _NOISE * at["efficiency"] for at in (at_guess, at_ends)]
         if np.any(unsure | noisy[0] | noisy[1]):
@@ -164,8 +164,8 @@ def safe_range(
                 NoisyRiskWarning,
             )
     bound = grid.bind(reported)
-    ends = bound.value(contest.life(grid, sides * distance)) + np.zeros(distance.shape)
+    ends = bound.value(comparison.life(grid, sides * distance)) + np.zeros(distance.shape)
     rising = (bound.rising or bound.free) == (sides > 0)
-    least = contest.life(grid, 0.0).location * (bound.shifts and not guess.quantity.free)
+    least = comparison.life(grid, 0.0).location * (bound.shifts and not guess.quantity.free)
     ends = np.sort(np.where(open_ended, np.where(rising, bound.ceiling, least), ends), axis=0)
     return SafeRange(*(grid.wrap(np.where(wins, end, np.nan)) for end in ends))

@@ -12,7 +12,7 @@ import xarray as xr
 
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import Block, Grid, Number, axis
-from pm_shrinkage.decisions.contest import Contest, own_guess
+from pm_shrinkage.decisions.comparison import RiskComparison, own_guess
 from pm_shrinkage.estimators.base import Estimator, as_estimator
 from pm_shrinkage.estimators.mle import DEFAULT_BASE
 from pm_shrinkage.exceptions import UndefinedError
@@ -130,9 +130,9 @@ def tune(
         raise ValueError("guess must be above 0 for a factor to say how wrong it is, got 0.")
     arguments = guess, plan, quantity, baseline, family, loss, others, method, draws
     seed = _checks.whole_seed(random_seed)
-    contest = Contest(*arguments, seed)
-    grid = Grid(example, contest.specs)
-    at_guess = contest.at(example, grid, lead([0.0], len(grid.dims)))
+    comparison = RiskComparison(*arguments, seed)
+    grid = Grid(example, comparison.specs)
+    at_guess = comparison.at(example, grid, lead([0.0], len(grid.dims)))
     slow = at_guess["simulated"] or at_guess["nested"]
     search = _Search((low, high), factor, floor, by_regret, slow)
 
@@ -140,12 +140,12 @@ def tune(
         return grid.pick(make(constant), block)
 
     cells = [
-        search.run(partial(made, block), Contest(*grid.pick(arguments, block), seed))
+        search.run(partial(made, block), RiskComparison(*grid.pick(arguments, block), seed))
         for block in grid.blocks(1)
     ]
     constant, *merits = (grid.wrap(np.reshape(each, grid.shape)) for each in np.transpose(cells))
     estimator = make(constant)
-    curve = contest.risks(estimator, {guess.of: search.truths(contest, grid)})
+    curve = comparison.risks(estimator, {guess.of: search.truths(comparison, grid)})
     return Tuning(constant, merits[0], merits[1], merits[2], estimator, curve)
 
 
@@ -160,35 +160,35 @@ class _Search:
     #: Whether risks are costly, so that the grids must be coarse.
     slow: bool
 
-    def offsets(self, contest: Contest, grid: Grid) -> Array:
+    def offsets(self, comparison: RiskComparison, grid: Grid) -> Array:
         """Return evenly spaced offsets within the factor, in front of the grid's axes."""
-        reach, guessed = np.log(self.factor), grid.bind(contest.guess.quantity)
+        reach, guessed = np.log(self.factor), grid.bind(comparison.guess.quantity)
         if not guessed.free:
-            life = contest.life(grid, 0.0)
+            life = comparison.life(grid, 0.0)
             power = guessed.power(life)
             reach = reach / (life.v * (np.abs(power.s) if power else 1))
         return lead(np.linspace(-1, 1, 17 if self.slow else 161), len(grid.dims)) * reach
 
-    def truths(self, contest: Contest, grid: Grid) -> xr.DataArray:
+    def truths(self, comparison: RiskComparison, grid: Grid) -> xr.DataArray:
         """Return the true values: along their own axis, or along "factor" if they vary by cell."""
-        guessed = contest.guess.quantity
-        values = grid.bind(guessed).value(contest.life(grid, self.offsets(contest, grid)))
+        guessed = comparison.guess.quantity
+        values = grid.bind(guessed).value(comparison.life(grid, self.offsets(comparison, grid)))
         if values[0].size == 1:
             return axis(guessed.name, np.sort(values.ravel()))
         along = axis("factor", np.geomspace(1 / self.factor, self.factor, len(values)))
         values = values if guessed.rising else values[::-1]
         return Grid(along, last=grid).wrap(values)
 
-    def run(self, make: Callable[[Number], Estimator], contest: Contest) -> list[float]:
+    def run(self, make: Callable[[Number], Estimator], comparison: RiskComparison) -> list[float]:
         """Return one cell's constant, its efficiency at the guess and at worst, and its regret."""
-        (low, high), offsets = self.bounds, self.offsets(contest, Grid())
+        (low, high), offsets = self.bounds, self.offsets(comparison, Grid())
         middle = len(offsets) // 2
 
         def relative_risks(constants: np.ndarray) -> tuple[Array, Array]:
             """Return the efficiency, and the risk over the baseline's where that is finite."""
             labelled = xr.DataArray(constants, dims="constant")
             estimator = make(labelled)
-            found = contest.at(estimator, Grid(estimator, labelled), offsets[:, None])
+            found = comparison.at(estimator, Grid(estimator, labelled), offsets[:, None])
             efficiency = np.where(np.isnan(found["efficiency"]), 0.0, found["efficiency"])
             return efficiency, np.where(np.isinf(found["baseline"]), found["risk"], 1 / efficiency)
 
@@ -208,7 +208,7 @@ class _Search:
         if not meets[best]:
             raise UndefinedError(
                 f"no constant from {low:g} to {high:g} keeps the efficiency at {self.floor:g} or "
-                f"more within a factor of {self.factor:g} under {contest.plan!r:.80}: the best, "
+                f"more within a factor of {self.factor:g} under {comparison.plan!r:.80}: the best, "
                 f"{chosen:.4g}, keeps {worst[best]:.4g}.",
                 "Lower the floor or the factor, or widen the bounds.",
             )

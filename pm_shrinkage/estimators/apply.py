@@ -31,12 +31,12 @@ _STRENGTH, _ALPHA = 3, 0.05
 
 def _apply(sample: Sample, estimator: Estimator, quantity: Quantity) -> Number:
     grid = Grid(estimator, quantity)
-    sample._reasons.clear()
+    sample.forget_reasons()
     value = grid.bind(estimator).estimate(sample, grid.bind(quantity))
     if np.asarray(value).dtype.kind not in "biuf" or np.size(value) > grid.size:
         raise TypeError(f"{estimator!r} must return one number for each test, got {show(value)}.")
     if (missing := np.isnan(value)).any():
-        raise sample._why(missing)
+        raise sample.why_undefined(missing)
     if np.isinf(value).any():
         raise UndefinedError(
             f"its estimate of {quantity.name} is infinite, or too large for a float in this unit "
@@ -88,7 +88,7 @@ def _default_prior(guess: Guess, sample: Sample) -> Prior:
     if sample.family.nuisance == LOCATION:
         # Any bound from the first failure on gives the same posterior.
         return with_location(
-            prior, upper=sample._rows.first if sample.failures else sample._rows.last
+            prior, upper=sample.rows.first if sample.failures else sample.rows.last
         )
     return with_shape(prior, lower=0.4, upper=10) if sample.family.nuisance else prior
 
@@ -97,7 +97,7 @@ def _standard_set(
     guess: Guess, prior: Prior | None, sample: Sample
 ) -> dict[str, Estimator | Callable[[], Estimator]]:
     """Return a maker for each estimator, since a guess may not suit them all."""
-    ranked = sample._design.ranked
+    ranked = sample.design.ranked
     return {
         "MLE": MLE,
         "UMVUE": UMVUE,

@@ -79,11 +79,11 @@ class Estimator(Spec):
         """
         return []
 
-    def _lapses(self, family: Family) -> bool:
+    def _may_be_undefined(self, family: Family) -> bool:
         """Say whether its own formula may lack a value for only some samples that have failures."""
         return not self._built_in
 
-    def _load(self, design: Design, quantity: Quantity) -> int:
+    def _values_per_sample(self, design: Design, quantity: Quantity) -> int:
         """Return roughly how many numbers its own formula holds in memory for each sample."""
         return 1
 
@@ -157,11 +157,11 @@ def pieces(estimator: Estimator) -> list[Estimator]:
     return [member for member in members(estimator) if isinstance(member, Estimator)]
 
 
-def load(estimator: Estimator, design: Design, quantity: Quantity) -> int:
+def values_per_sample(estimator: Estimator, design: Design, quantity: Quantity) -> int:
     """Return roughly how many numbers an estimator holds in memory for each sample."""
-    return max(piece._load(design, quantity) for piece in pieces(estimator))
+    return max(piece._values_per_sample(design, quantity) for piece in pieces(estimator))
 
 
-def lapses(estimator: Estimator, family: Family) -> bool:
+def may_be_undefined(estimator: Estimator, family: Family) -> bool:
     """Say whether an estimator may lack a value for only some samples that have failures."""
-    return any(piece._lapses(family) for piece in pieces(estimator))
+    return any(piece._may_be_undefined(family) for piece in pieces(estimator))

@@ -23,7 +23,7 @@ from pm_shrinkage.priors.matched import as_theta_guess
 from pm_shrinkage.quantities import Guess, Quantity, Reliability
 
 
-def posterior_load(prior: Prior, design: Design) -> int:
+def values_per_posterior(prior: Prior, design: Design) -> int:
     """Return roughly how many numbers a posterior holds in memory for each sample."""
     inspected = design.ranked or (design.order is None and design.family.unit.w != 1)
     numeric = inspected or any(isinstance(guess.of, Reliability) for guess in prior.guesses)
@@ -55,17 +55,17 @@ class Bayes(Estimator):
         as_loss(self.loss)
 
     def estimate(self, sample: Sample, quantity: Quantity) -> Array:
-        posterior = distribution(sample._rows, as_prior(self.prior, sample.family), sample.family)
+        posterior = distribution(sample.rows, as_prior(self.prior, sample.family), sample.family)
         value, flaw = bayes_rule(posterior, quantity, self.loss)
         for where, *reason in [*posterior.flaws, flaw]:
             value = sample.undefined(value, where, *reason)
         return value
 
-    def _lapses(self, family: Family) -> bool:
+    def _may_be_undefined(self, family: Family) -> bool:
         return not isinstance(self.loss, Squared) or family.nuisance is not None
 
-    def _load(self, design: Design, quantity: Quantity) -> int:
-        return posterior_load(self.prior, design)
+    def _values_per_sample(self, design: Design, quantity: Quantity) -> int:
+        return values_per_posterior(self.prior, design)
 
 
 @dataclass(frozen=True, repr=False)
@@ -108,13 +108,13 @@ class BayesShrinkage(Estimator):
 
     def estimate(self, sample: Sample, quantity: Quantity) -> Array:
         life = sample.family.unit
-        if sample.family.nuisance or not sample._likelihood.conjugate:
+        if sample.family.nuisance or not sample.likelihood.conjugate:
             raise UndefinedError(
                 f"BayesShrinkage needs a likelihood of the gamma form, which {sample.family!r} "
                 "does not have under this censoring.",
                 "Use MLE() or Bayes(prior).",
             )
-        order = sample._likelihood.order
+        order = sample.likelihood.order
         if isinstance(self.loss, RelativeLinex):
             factor = -np.expm1(-self.loss.a / (order + self.strength + 1)) / self.loss.a
             rest = 1 - order * factor
@@ -124,7 +124,7 @@ class BayesShrinkage(Estimator):
             factor = sample.undefined(1 / total, total <= 0, reason, "Use a greater strength.")
             rest = (self.strength - 1) * factor
         log_guess = self.guess.log_theta(life)
-        ratio = factor * np.exp(sample._likelihood.log_exposure - log_guess) + rest
+        ratio = factor * np.exp(sample.likelihood.log_exposure - log_guess) + rest
         power = quantity.power(life)
         if power and np.all(power.s == 1):
             return ratio * np.exp(power.log_c + log_guess)
@@ -136,5 +136,5 @@ class BayesShrinkage(Estimator):
         )
         return quantity.value(life.at(log_ratio + log_guess))
 
-    def _lapses(self, family: Family) -> bool:
+    def _may_be_undefined(self, family: Family) -> bool:
         return isinstance(self.loss, RelativeLinex) or bool(np.any(self.strength < 1))

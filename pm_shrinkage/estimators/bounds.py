@@ -57,7 +57,7 @@ def confidence_bounds(
     """
     _checks.choice("kind", kind, ("eti", "lower", "upper"))
     sample, life = Observed(test, as_family(family)), family.unit
-    likelihood = sample._likelihood
+    likelihood = sample.likelihood
     if family.nuisance or not likelihood.conjugate or likelihood.log_exposure == -np.inf:
         raise UndefinedError(
             "chi-square bounds need a positive time on test, timed failures and one unknown, and "

@@ -20,12 +20,12 @@ def standard_error(sample: Sample, quantity: Quantity, life: Lifetime) -> Array:
     family, best = sample.family, DEFAULT_BASE._fit(sample)
     if family.nuisance == LOCATION:
         return _with_location(sample, quantity, life, best)
-    information = Likelihood(sample._rows, best).information(best.log_theta)
+    information = Likelihood(sample.rows, best).information(best.log_theta)
     error = np.abs(_along_theta(quantity, life)) / np.sqrt(information)
     if not family.nuisance:
         return error
     # Along the ridge of the likelihood, the shape is uncorrelated with what is left of theta.
-    ridge = [Likelihood(sample._rows, family.given(best.v * np.exp(step))) for step in _STEPS]
+    ridge = [Likelihood(sample.rows, family.given(best.v * np.exp(step))) for step in _STEPS]
     lives = [likelihood.life.at(likelihood.peak()) for likelihood in ridge]
     scores = [one.shape_score(at.log_theta) for one, at in zip(ridge, lives, strict=True)]
     along_ridge = _slope(quantity, best, *lives)
@@ -56,6 +56,6 @@ def _with_location(sample: Sample, quantity: Quantity, life: Lifetime, best: Lif
         along_location = quantity.value(life) * (quantity.t > life.location)
     else:
         along_location = 0.0
-    likelihood = Likelihood(sample._rows.since(best.location), sample.family.unit)
+    likelihood = Likelihood(sample.rows.since(best.location), sample.family.unit)
     error = _along_theta(quantity, life) / np.sqrt(likelihood.information(best.log_theta))
     return np.hypot(error, np.sqrt(2) * along_location / sample.n)

@@ -38,18 +38,18 @@ class _Linear(PlugIn):
         return weights / (len(plan.ranks) + unseen @ counted)
 
     def _fit(self, sample: Sample) -> Lifetime:
-        design, life = sample._sampling, sample.family.unit
+        design, life = sample.sampling_design, sample.family.unit
         if design.ranked:
-            log_theta = sample._log_combination(self._coefficients(design.plan))
+            log_theta = sample.log_weighted_sum(self._coefficients(design.plan))
         elif design.order is not None and life.w == 1:
-            log_theta = sample._likelihood.log_exposure - np.log(design.order)
+            log_theta = sample.likelihood.log_exposure - np.log(design.order)
         else:
             raise UndefinedError(
                 f"{self!r} needs exponential lives (or a known Weibull shape) and one test stopped "
                 f"at a failure, got {sample.family!r} and {design.plan or 'no plan'!s:.80}.",
                 "Use MLE().",
             )
-        return life.at(sample._some_time(log_theta))
+        return life.at(sample.undefined_if_no_time(log_theta))
 
 
 @dataclass(frozen=True, repr=False)

@@ -37,14 +37,14 @@ class MLE(PlugIn):
     _equivariant = True
 
     def _fit(self, sample: Sample) -> Lifetime:
-        return sample._once(MLE, lambda: _maximum(sample))
+        return sample.shared(MLE, lambda: _maximum(sample))
 
 
 DEFAULT_BASE = MLE()
 
 
 def _maximum(sample: Sample) -> Lifetime:
-    family, rows = sample.family, sample._rows
+    family, rows = sample.family, sample.rows
     # Samples that differ only in their unit share one solution.
     standard = rows._replace(log_unit=0.0, shift=0.0)
     valid = sample.undefined(0.0, rows.failures == 0, "the test has no failures.", _ADVICE)
@@ -78,9 +78,9 @@ def _profile_score(rows: Rows, family: Family, log_v: Array) -> Array:
 
 def _with_location(sample: Sample, valid: Array) -> Lifetime:
     family, first = sample.family, sample.first_failure + valid
-    if not sample._rows.intervals.counts.any():
-        return family.given(first).at(sample._log_excess - np.log(sample.failures) + valid)
-    rows = sample._rows.since(first)
+    if not sample.rows.intervals.counts.any():
+        return family.given(first).at(sample.log_time_after_first - np.log(sample.failures) + valid)
+    rows = sample.rows.since(first)
 
     def slope(share: Array) -> Array:
         """Return theta times the profile likelihood's slope in the location."""

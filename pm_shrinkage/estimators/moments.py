@@ -39,7 +39,7 @@ _TABULATED_FROM = 65
 
 def own_error(base: Estimator, sample: Sample, quantity: Quantity) -> Errors:
     """Return the base's bias and root mean squared error, were its own estimates true."""
-    life, law = base._fit(sample), exact_law(base, sample._sampling, quantity)
+    life, law = base._fit(sample), exact_law(base, sample.sampling_design, quantity)
     if law is None:
         return 0.0, standard_error(sample, quantity, life)
     bias, spread, infinite = _exact(law, base, quantity, life)

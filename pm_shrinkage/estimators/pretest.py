@@ -95,7 +95,7 @@ class ScaledMLE(PlugIn):
             self._set(k=_checks.number("k", self.k, above=0, at_most=1))
 
     def _fit(self, sample: Sample) -> Lifetime:
-        k = self._share_inside(sample._sampling) if self.k is None else self.k
+        k = self._share_inside(sample.sampling_design) if self.k is None else self.k
         life = DEFAULT_BASE._fit(sample)
         return life.at(life.log_theta + np.log(k))
 
@@ -148,11 +148,11 @@ class TwoStagePooling(_Tested):
                 f"two-stage pooling needs a family with one unknown, got {sample.family!r}.",
                 "Use MLE() or Bayes(prior) on both stages.",
             )
-        return 1 - accepts(sample._stages[0], self.guess, self.alpha)
+        return 1 - accepts(sample.stages[0], self.guess, self.alpha)
 
     def estimate(self, sample: Sample, quantity: Quantity) -> Array:
         continues, life = self._continues(sample), sample.family.unit
-        first, *second = sample._stages
+        first, *second = sample.stages
         if second:
             weight = first.n / sample.n
             pooled = _log_mixture(weight, _log_rate(first), _log_rate(second[0]))

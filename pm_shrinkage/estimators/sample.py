@@ -51,36 +51,36 @@ class Sample:
     def __init__(self, design: Design, rows: Rows | None = None) -> None:
         self.plan: Plan | None = design.plan
         self.family: Family = design.family
-        self._design, self._given_rows = design, rows
+        self.design, self._given_rows = design, rows
         self._reasons: list[tuple[Array, UndefinedError]] = []
-        self._shared: dict[object, Any] = {}
+        self._cache: dict[object, Any] = {}
 
     @property
     def n(self) -> Array:
         """The number of units, or of stands in a test with replacement."""
-        return self.plan.n if self.plan else sum(group.units for group in _groups(self._rows))
+        return self.plan.n if self.plan else sum(group.units for group in _groups(self.rows))
 
     @property
     def failures(self) -> Array:
         """The number of failures."""
-        return self._rows.failures
+        return self.rows.failures
 
     @property
     def total_time(self) -> Array:
         """The sum over the units of the time each is known to have lasted, to the power v."""
-        return np.exp(self._likelihood.log_exposure) + self.n * self._rows.shift
+        return np.exp(self.likelihood.log_exposure) + self.n * self.rows.shift
 
     @property
     def first_failure(self) -> Array:
         """The earliest time by which a unit is known to have failed, or ``inf``."""
         self._require_times()
-        return self._rows.first_failure
+        return self.rows.first_failure
 
     @property
     def times(self) -> np.ndarray:
         """The timed failures in order, along an extra last axis that is padded with NaN."""
         self._require_times()
-        timed, log_unit = self._rows.timed, self._rows.log_unit
+        timed, log_unit = self.rows.timed, self.rows.log_unit
         times = np.where(timed.counts > 0, timed.lower, np.nan)
         return np.sort(times, axis=-1) * np.exp(log_unit)[..., None]
 
@@ -120,18 +120,20 @@ class Sample:
         self._reasons.append((where, UndefinedError(reason, remedy)))
         return np.where(where, np.nan, value)
 
-    # What follows serves the package's own estimators.
+    # What follows serves the package's own estimators. It is not in the API reference, and so
+    # may change.
 
     @property
-    def _rows(self) -> Rows:
+    def rows(self) -> Rows:
+        """The rows, which in a `Summary` only stand in for the sufficient statistics."""
         if self._given_rows is None:
             raise NeedsMore
         return self._given_rows
 
     @property
-    def _real_rows(self) -> Rows:
-        """The rows, for work too costly to repeat at every node of a quadrature."""
-        return self._rows
+    def full_rows(self) -> Rows:
+        """The rows as observed. Asking for them makes a risk be simulated."""
+        return self.rows
 
     def _require_times(self) -> None:
         if self.plan and self.plan.replaces:
@@ -140,51 +142,57 @@ class Sample:
                 "Use the failures and the total time.",
             )
 
-    def _some_time(self, log_time: Array) -> Array:
+    def undefined_if_no_time(self, log_time: Array) -> Array:
         """Leave out the tests whose total time on test is 0."""
         reason = "no unit is known to have lasted any time."
         return self.undefined(log_time, log_time == -np.inf, reason, "Use Bayes(prior).")
 
     @property
-    def _sampling(self) -> Design:
-        """The design whose laws apply."""
-        return self._design
+    def sampling_design(self) -> Design:
+        """The design that sampling laws use. For data with no plan, it may assume one."""
+        return self.design
 
     @property
-    def _stages(self) -> tuple[Sample, ...]:
+    def stages(self) -> tuple[Sample, ...]:
+        """The sample of each stage."""
         return (self,)
 
     @cached_property
-    def _likelihood(self) -> Likelihood:
-        return Likelihood(self._rows, self.family.unit)
+    def likelihood(self) -> Likelihood:
+        """The likelihood of theta, for a family with no other unknown."""
+        return Likelihood(self.rows, self.family.unit)
 
     @cached_property
-    def _log_excess(self) -> Array:
+    def log_time_after_first(self) -> Array:
         """The log of the time on test after the first failure."""
-        rows = self._rows._replace(log_unit=0.0, shift=0.0)
+        rows = self.rows._replace(log_unit=0.0, shift=0.0)
         later = Likelihood(rows.since(rows.first), self.family.unit)
-        return later.log_exposure + self._rows.log_unit
+        return later.log_exposure + self.rows.log_unit
 
-    def _log_combination(self, coefficients: np.ndarray) -> Array:
+    def log_weighted_sum(self, coefficients: np.ndarray) -> Array:
         """Return the log of a weighted sum of the timed ranks, each to the power v."""
-        times, v = self._rows.timed.lower, self.family.unit.v
+        times, v = self.rows.timed.lower, self.family.unit.v
         if v == 1:
-            return np.log(times @ coefficients) + self._rows.log_unit
+            return np.log(times @ coefficients) + self.rows.log_unit
         last = times[..., -1]
         total = (times / last[..., None]) ** v @ coefficients
-        return np.log(total) + v * (np.log(last) + self._rows.log_unit)
+        return np.log(total) + v * (np.log(last) + self.rows.log_unit)
 
-    def _once(self, key: object, compute: Callable[[], Any]) -> Any:
+    def shared(self, key: object, compute: Callable[[], Any]) -> Any:
         """Compute something that several estimators share, and keep its reasons with it."""
-        if key in self._shared:
-            value, reasons = self._shared[key]
+        if key in self._cache:
+            value, reasons = self._cache[key]
             self._reasons += reasons
             return value
         known, value = len(self._reasons), compute()
-        self._shared[key] = value, self._reasons[known:]
+        self._cache[key] = value, self._reasons[known:]
         return value
 
-    def _why(self, missing: Array) -> UndefinedError:
+    def forget_reasons(self) -> None:
+        """Drop the reasons that `undefined` recorded, before another estimate is made."""
+        self._reasons.clear()
+
+    def why_undefined(self, missing: Array) -> UndefinedError:
         """Return the error that says why an estimate is NaN."""
         reasons = (reason for where, reason in self._reasons if np.any(where & missing))
         return next(reasons, UndefinedError("its formula gives no number for these data."))
@@ -198,7 +206,7 @@ class Summary(Sample):
         raise NeedsMore
 
     @property
-    def _real_rows(self) -> Rows:
+    def full_rows(self) -> Rows:
         raise NeedsMore
 
     @property
@@ -208,8 +216,8 @@ class Summary(Sample):
         return super().first_failure
 
     @property
-    def _stages(self) -> tuple[Sample, ...]:
-        if self._design.two_stage:
+    def stages(self) -> tuple[Sample, ...]:
+        if self.design.two_stage:
             raise NeedsMore
         return (self,)
 
@@ -226,7 +234,7 @@ class Combination(Sample):
         assert self.plan
         return self.plan.r
 
-    def _log_combination(self, coefficients: np.ndarray) -> Array:
+    def log_weighted_sum(self, coefficients: np.ndarray) -> Array:
         if self._coefficients is None or not np.array_equal(coefficients, self._coefficients):
             raise NeedsMore(coefficients)
         return self._log_value
@@ -242,22 +250,22 @@ class Observed(Sample):
     @property
     def times(self) -> np.ndarray:
         self._require_times()
-        timed = self._rows.timed
+        timed = self.rows.timed
         return np.sort(np.repeat(timed.lower, timed.counts.astype(int)))
 
     @property
-    def _sampling(self) -> Design:
-        return self._once(Design, self._assume_plan)
+    def sampling_design(self) -> Design:
+        return self.shared(Design, self._assume_plan)
 
     def _assume_plan(self) -> Design:
-        test, rows = self._test, self._rows
+        test, rows = self._test, self.rows
         if test.plan or test.has_late_entry or not test.failures or rows.intervals.units:
-            return self._design
+            return self.design
         assumed = Design(TypeII(test.n, test.failures), self.family)
         # With a location, the law needs a second failure, and every unit on test at the first.
         shifted = assumed.shifted and test.failures > 1 and test.lower.min() >= rows.first
         if assumed.order is None and not shifted:
-            return self._design
+            return self.design
         if with_evident_plan(test).plan != assumed.plan:
             _checks.warn(
                 f"The data state no plan, so their sampling law assumes {assumed.plan!r}.",
@@ -265,12 +273,12 @@ class Observed(Sample):
             )
         return assumed
 
-    def _log_combination(self, coefficients: np.ndarray) -> Array:
+    def log_weighted_sum(self, coefficients: np.ndarray) -> Array:
         # An untimed failure between two tied ones has a row like a timed one, so go by rank.
         assert isinstance(self.plan, Ranks)
         times = self._test.upper[np.searchsorted(np.cumsum(self._test.counts), self.plan.ranks)]
         timed = Rows(Group(times, times, np.ones(len(times))))
-        return Sample(self._design, timed)._log_combination(coefficients)
+        return Sample(self.design, timed).log_weighted_sum(coefficients)
 
 
 class Pair(Sample):
@@ -283,7 +291,7 @@ class Pair(Sample):
         first._reasons = second._reasons = self._reasons
 
     @property
-    def _stages(self) -> tuple[Sample, ...]:
+    def stages(self) -> tuple[Sample, ...]:
         return self._pair
 
     @property
@@ -299,13 +307,13 @@ class Pair(Sample):
         return np.minimum(*(stage.first_failure for stage in self._pair))
 
     @property
-    def _sampling(self) -> Design:
-        first, second = (stage._sampling.plan for stage in self._pair)
+    def sampling_design(self) -> Design:
+        first, second = (stage.sampling_design.plan for stage in self._pair)
         return Design(TwoStage(first, second) if first and second else None, self.family)
 
     @cached_property
-    def _rows(self) -> Rows:  # type: ignore[override]
-        stages = [stage._rows for stage in self._pair]
+    def rows(self) -> Rows:  # type: ignore[override]
+        stages = [stage.rows for stage in self._pair]
         units = [np.exp(rows.log_unit)[..., None] for rows in stages]
         groups = []
         for kind in zip(*(_groups(rows) for rows in stages), strict=True):

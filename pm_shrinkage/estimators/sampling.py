@@ -10,7 +10,7 @@ import numpy as np
 from pm_shrinkage._labels import members
 from pm_shrinkage.data.likelihood import Rows, group
 from pm_shrinkage.data.simulation import totals
-from pm_shrinkage.estimators.base import Estimator, load, pieces
+from pm_shrinkage.estimators.base import Estimator, pieces, values_per_sample
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.sample import Combination, NeedsMore, Pair, Sample, Summary
 from pm_shrinkage.numerics import Array, stack
@@ -34,7 +34,7 @@ class Task:
     quantity: Quantity
     truth: Array
     #: How many more numbers than the estimator's own the integrand holds for each sample.
-    load: int = 1
+    extra_values: int = 1
 
     def hints(
         self, design: Design, life: Lifetime, log_weight: Array, first: Array = None
@@ -49,7 +49,7 @@ class Task:
         log_truth = np.log(np.abs(self.truth))
         lost = 1 + np.minimum(np.abs(log_truth), 700) / 4
         rounding = 1e-15 * lost * np.exp(log_truth + log_weight)
-        weight = self.load * load(self.estimator, design, self.quantity)
+        weight = self.extra_values * values_per_sample(self.estimator, design, self.quantity)
         return Hints(breaks, weight, rounding, smooth=self.estimator._equivariant)
 
 
@@ -196,7 +196,7 @@ class Staged(SamplingLaw):
             # The estimator's breaks belong to the test, which the first stage decides.
             return self.second.expect(replace(task, f=f, estimator=Estimator()), life, outer)
 
-        whole = replace(task, f=given_first, load=task.load * PANELS)
+        whole = replace(task, f=given_first, extra_values=task.extra_values * PANELS)
         return self.first.expect(whole, life, log_weight)
 
 

@@ -52,7 +52,7 @@ class _Adaptive(_Shrinkage):
         negligible = unit <= 1e-145 * np.maximum(np.abs(target), np.abs(estimate))
         return estimate + np.where(negligible, 0.0, change)
 
-    def _load(self, design: Design, quantity: Quantity) -> int:
+    def _values_per_sample(self, design: Design, quantity: Quantity) -> int:
         return 1 if self.base._equivariant and design.exposure is None else NODES // 8
 
 

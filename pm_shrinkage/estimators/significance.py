@@ -51,19 +51,19 @@ def region(design: Design, guess: Guess, alpha: Array, first: Array = None) -> l
 
 def accepts(sample: Sample, guess: Guess, alpha: Array) -> Array:
     """Return 1 where a two-sided test of size alpha accepts the guess, 0 where not, else NaN."""
-    design, family = sample._sampling, sample.family
+    design, family = sample.sampling_design, sample.family
     family.quantity(guess.of, "a guess of")
     if ends := region(design, guess, alpha, sample.first_failure if design.shifted else None):
         if design.shifted:
             reason = "its test needs two failures."
-            statistic = sample._log_excess - np.log(sample.failures - 1)
+            statistic = sample.log_time_after_first - np.log(sample.failures - 1)
             statistic = sample.undefined(
                 statistic, sample.failures < 2, reason, "Use Bayes(prior)."
             )
         elif design.ranked:
             statistic = BalakrishnanAMLE()._fit(sample).log_theta
         else:
-            statistic = sample._likelihood.log_exposure - np.log(design.order)
+            statistic = sample.likelihood.log_exposure - np.log(design.order)
         return np.where(np.isnan(statistic), np.nan, (statistic > ends[0]) & (statistic <= ends[1]))
     if design.exposure is not None:
         log_mean, count = np.log(design.exposure) - guess.log_theta(family.unit), sample.failures
@@ -76,9 +76,9 @@ def accepts(sample: Sample, guess: Guess, alpha: Array) -> Array:
 
 
 def _log_likelihood_ratio(sample: Sample, guess: Guess) -> Array:
-    family, rows, best = sample.family, sample._real_rows, DEFAULT_BASE._fit(sample)
+    family, rows, best = sample.family, sample.full_rows, DEFAULT_BASE._fit(sample)
     if not family.nuisance:
-        likelihood = sample._likelihood
+        likelihood = sample.likelihood
         # Data that only bound theta on one side have a likelihood that climbs to 1.
         highest = np.where(rows.timed.units == 0, -likelihood.constant, np.inf)
         highest = np.where(likelihood.has_peak, likelihood.kernel(best.log_theta), highest)

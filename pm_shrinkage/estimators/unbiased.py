@@ -38,7 +38,7 @@ class UMVUE(Estimator):
     _equivariant = True
 
     def estimate(self, sample: Sample, quantity: Quantity) -> Array:
-        design = sample._sampling
+        design = sample.sampling_design
         if design.shifted:
             return _shifted(sample, quantity)
         life, power = sample.family.unit, quantity.power(sample.family.unit)
@@ -46,7 +46,7 @@ class UMVUE(Estimator):
             raise _refusal(f"for {sample.family!r} under {design.plan or 'these data'!s:.80}")
         if design.exposure is not None:
             return _counted(sample, quantity, design.exposure)
-        log_total = sample._some_time(sample._likelihood.log_exposure)
+        log_total = sample.undefined_if_no_time(sample.likelihood.log_exposure)
         if isinstance(quantity, Reliability):
             share = np.exp(life.at(log_total).log_z(quantity.t))
             return _outlasting(life.w, design.order - life.w, share)
@@ -58,7 +58,7 @@ class UMVUE(Estimator):
         if sample.family.nuisance:
             return super()._fit(sample)
         # A count has no unbiased estimate of theta, so that is the reciprocal of the rate's.
-        likelihood = sample._likelihood
+        likelihood = sample.likelihood
         return sample.family.unit.at(likelihood.log_exposure - np.log(likelihood.order))
 
     def _breaks(self, design: Design, quantity: Quantity, first: Array) -> list[Array]:
@@ -104,7 +104,11 @@ def _shifted(sample: Sample, quantity: Quantity) -> Array:
     """Return the estimate for the two-parameter exponential."""
     if isinstance(quantity, Hazard):
         raise _refusal(f"of the hazard for {sample.family!r}")
-    first, log_excess, order = sample.first_failure, sample._log_excess, sample.failures - 1
+    first, log_excess, order = (
+        sample.first_failure,
+        sample.log_time_after_first,
+        sample.failures - 1,
+    )
     reason, tied = "it needs failures at two different times.", log_excess == -np.inf
     log_excess = sample.undefined(log_excess, (order < 1) | tied, reason, "Use Bayes(prior).")
     if isinstance(quantity, Reliability):

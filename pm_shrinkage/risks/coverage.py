@@ -12,7 +12,7 @@ import xarray as xr
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import Grid, Number
 from pm_shrinkage.estimators.base import Estimator
-from pm_shrinkage.estimators.bayes import posterior_load
+from pm_shrinkage.estimators.bayes import values_per_posterior
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.sample import Sample
 from pm_shrinkage.exceptions import UndefinedError
@@ -41,7 +41,7 @@ class IntervalEnd(Estimator):
     side: int
 
     def estimate(self, sample: Sample, quantity: Quantity) -> Array:
-        posterior = distribution(sample._rows, self.prior, sample.family)
+        posterior = distribution(sample.rows, self.prior, sample.family)
         # One end of an equal-tailed interval is a one-sided bound, at half the cost of both.
         asked = (
             (("lower", "upper")[self.side], (1 + self.prob) / 2)
@@ -53,8 +53,8 @@ class IntervalEnd(Estimator):
             value = sample.undefined(value, where, *reason)
         return value
 
-    def _load(self, design: Design, quantity: Quantity) -> int:
-        return posterior_load(self.prior, design) * (40 if self.kind == "hdi" else 1)
+    def _values_per_sample(self, design: Design, quantity: Quantity) -> int:
+        return values_per_posterior(self.prior, design) * (40 if self.kind == "hdi" else 1)
 
 
 @dataclass(frozen=True, repr=False)

@@ -18,7 +18,7 @@ from pm_shrinkage.numerics import Array, lead, pad, stack
 from pm_shrinkage.numerics.laws import RIGHT_PROBES, left_probes, left_remainder, right_remainder
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.plans import Hybrid, Plan, TypeII
-from pm_shrinkage.risks.question import Question
+from pm_shrinkage.risks.problem import RiskProblem
 from pm_shrinkage.risks.truths import LAST_HAZARDS, Spread
 
 _FLAT = 1e-6
@@ -51,39 +51,39 @@ class Beyond(NamedTuple):
 class Probes:
     """Extreme samples for a block of cells that has `ndim` axes."""
 
-    def __init__(self, question: Question, ndim: int) -> None:
-        self._question, self._ndim = question, ndim
-        self._plans = [_by_spacings(plan) for plan in question.plan.stages]
+    def __init__(self, problem: RiskProblem, ndim: int) -> None:
+        self._problem, self._ndim = problem, ndim
+        self._plans = [_by_spacings(plan) for plan in problem.plan.stages]
         self._sizes = [plan.random_numbers for plan in self._plans]
         self._usual = np.full((sum(self._sizes), 1), _USUAL_SPACING)
-        self._by_the_clock = all(plan.stop is not None for plan in question.plan.stages)
+        self._by_the_clock = all(plan.stop is not None for plan in problem.plan.stages)
 
     def typical(self) -> Sample:
         """Return an unremarkable sample."""
-        return self._sample(self._usual, self._question.truth.typical(self._question.family))
+        return self._sample(self._usual, self._problem.truth.typical(self._problem.family))
 
     def infinities(self, estimator: Estimator) -> Beyond:
         """Follow every way out."""
-        question = self._question
-        life = question.truth.typical(question.family)
+        problem = self._problem
+        life = problem.truth.typical(problem.family)
         found = self._along_spacings(estimator, life)
-        for spread, given in question.truth.spreads(question.design):
+        for spread, given in problem.truth.spreads(problem.design):
             # Some losses diverge only where the true life is long, which a prior allows.
             found += self._along_spacings(estimator, given.at(spread.centre + 20))
             found += self._along_prior(estimator, spread, given)
-        if question.family.nuisance and question.plan.stop:
+        if problem.family.nuisance and problem.plan.stop:
             found.append(self._at_the_stop(estimator, life))
         beyond = stack(found)
         return Beyond(*np.where(np.isinf(beyond), beyond, 0.0).sum(axis=0))
 
     def _ways_down(self) -> list[_WayDown]:
-        family, index = self._question.family, np.arange(len(self._usual))
+        family, index = self._problem.family, np.arange(len(self._usual))
         if family.nuisance:
             # All the failures crowd toward 0, or toward the first that is timed.
             starts = 0, getattr(self._plans[0], "ranks", [1])[0]
             crowded = [_WayDown(index >= start, _CROWDED, _ROUGHLY_FLAT) for start in starts]
             return [*crowded, _WayDown(index == 0, -30.0, _FLAT)]
-        lowest = -self._question.design.reach * min(family.unit.w, 1)
+        lowest = -self._problem.design.reach * min(family.unit.w, 1)
         first = index < self._sizes[0]
         if first.all():
             return [_WayDown(first, lowest, _FLAT)]
@@ -129,30 +129,30 @@ class Probes:
             found.append(right_remainder(terms))
         if self._by_the_clock:
             # A long life usually gives no failure, and so perhaps no estimate. One is what counts.
-            weight = log_density + given.w * lives.log_z(self._question.plan.stages[0].stop)
+            weight = log_density + given.w * lives.log_z(self._problem.plan.stages[0].stop)
             terms = self._terms(estimator, self._one_failure(given), lives, weight)
             found.append(left_remainder(terms[:3], spread.lowest, _FLAT))
         return found
 
     def _one_failure(self, given: Lifetime) -> Sample:
         """Return a sample with one failure in the first stage, and none in any second."""
-        question, samples = self._question, []
-        for i, plan in enumerate(question.plan.stages):
+        problem, samples = self._problem, []
+        for i, plan in enumerate(problem.plan.stages):
             if plan.replaces:
                 rows = totals(1 - i, plan.n * plan.stop)
             else:
                 life = given.at(given.v * given.log_age(plan.stop))
                 edge = -life.log_survival(plan.stop)[..., None]
                 rows = observe(plan, np.r_[0.5 + i, 2 : self._sizes[i] + 1] * edge, life)
-            samples.append(Sample(question.design.stages[i], rows))
+            samples.append(Sample(problem.design.stages[i], rows))
         return samples[0] if len(samples) == 1 else Pair(*samples)
 
     def _at_the_stop(self, estimator: Estimator, life: Lifetime) -> Array:
         """Probe a lone failure just before the clock stops the test."""
-        question, y = self._question, lead(left_probes(_CROWDED), self._ndim)
-        edge = life.log_survival(question.plan.stop) * np.expm1(y)
+        problem, y = self._problem, lead(left_probes(_CROWDED), self._ndim)
+        edge = life.log_survival(problem.plan.stop) * np.expm1(y)
         hazards = np.stack([edge, 2 * edge + 1], axis=-1)[..., : self._sizes[0]]
-        terms = self._terms(estimator, question.samples([hazards], life, self._ndim), life, y)
+        terms = self._terms(estimator, problem.samples([hazards], life, self._ndim), life, y)
         return left_remainder(terms, _CROWDED, _ROUGHLY_FLAT)
 
     def _log_density(self, logs: np.ndarray) -> Array:
@@ -167,13 +167,13 @@ class Probes:
                 self._plans, np.split(spacings, np.cumsum(self._sizes)[:-1]), strict=True
             )
         ]
-        return self._question.samples(hazards, life, self._ndim, self._plans)
+        return self._problem.samples(hazards, life, self._ndim, self._plans)
 
     def _terms(
         self, estimator: Estimator, sample: Sample, life: Lifetime, log_density: Array
     ) -> Array:
         """Return the weighted loss, error and squared loss at each probe: (probes, 3, *cells)."""
-        quantity, loss = self._question.quantity, self._question.loss
+        quantity, loss = self._problem.quantity, self._problem.loss
         truth = quantity.value(life)
         error = estimator.estimate(sample, quantity) - truth
         once, root = (loss.weighted(error, truth, log_density / power) for power in (1, 2))

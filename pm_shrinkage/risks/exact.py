@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pm_shrinkage.estimators.base import Estimator, Fixed, load
+from pm_shrinkage.estimators.base import Estimator, Fixed, values_per_sample
 from pm_shrinkage.estimators.pretest import Pretest, TwoStagePooling
 from pm_shrinkage.estimators.sample import Sample
 from pm_shrinkage.estimators.sampling import PANELS, Pivotal, SamplingLaw, Task
@@ -15,14 +15,14 @@ from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.laws import Sums
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.quantities import Quantity
-from pm_shrinkage.risks.question import Cells, Question, continues
+from pm_shrinkage.risks.problem import Cells, RiskProblem, continues
 
 # Takes an estimate's error, the truth, the sample and the log of its density.
 Terms = Callable[[Array, Array, Sample, Array], list[Array]]
 
 
-def _expect(question: Question, estimator: Estimator, law: SamplingLaw, terms: Terms) -> Sums:
-    quantity = question.quantity
+def _expect(problem: RiskProblem, estimator: Estimator, law: SamplingLaw, terms: Terms) -> Sums:
+    quantity = problem.quantity
 
     def given(life: Lifetime, log_weight: Array) -> Sums:
         truth = quantity.value(life)
@@ -33,11 +33,11 @@ def _expect(question: Question, estimator: Estimator, law: SamplingLaw, terms: T
 
         return law.expect(Task(f, estimator, quantity, truth), life, log_weight)
 
-    weight = PANELS * law.size * load(estimator, law.design, quantity)
-    return question.truth.expect(law.design, given, weight)
+    weight = PANELS * law.size * values_per_sample(estimator, law.design, quantity)
+    return problem.truth.expect(law.design, given, weight)
 
 
-def exact_cells(question: Question, estimator: Estimator, law: SamplingLaw) -> Cells:
+def exact_cells(problem: RiskProblem, estimator: Estimator, law: SamplingLaw) -> Cells:
     """Return an estimator's risk, given that it has a value."""
     stops_early = isinstance(estimator, TwoStagePooling)
 
@@ -46,7 +46,7 @@ def exact_cells(question: Question, estimator: Estimator, law: SamplingLaw) -> C
         # Far out in a continuous tail, a NaN is only overflow.
         lapsed = missing if law.discrete else missing & (log_density > -60)
         found = [
-            question.loss.weighted(error, truth, log_density),
+            problem.loss.weighted(error, truth, log_density),
             error * density,
             lapsed * density if lapsed.any() else 0.0,
         ]
@@ -55,27 +55,27 @@ def exact_cells(question: Question, estimator: Estimator, law: SamplingLaw) -> C
     def defined(error: Array, truth: Array, sample: Sample, log_density: Array) -> list[Array]:
         return [~np.isnan(error) * np.exp(log_density), 0.0]
 
-    (risk, bias, undefined, *second), error, _ = _expect(question, estimator, law, terms)
+    (risk, bias, undefined, *second), error, _ = _expect(problem, estimator, law, terms)
     share = 1 - undefined
     if np.any(undefined > 0.5):
         share = np.where(
-            undefined > 0.5, _expect(question, estimator, law, defined).values[0], share
+            undefined > 0.5, _expect(problem, estimator, law, defined).values[0], share
         )
     return {
         "risk": risk / share,
         "bias": bias / share,
         "error": np.where(np.isinf(risk), 0.0, error / share),
         "undefined": np.where(undefined > 0.5, 1 - share, undefined),
-        **question.expected_units(second[0] if stops_early else 1.0),
+        **problem.expected_units(second[0] if stops_early else 1.0),
     }
 
 
-def divided_cells(question: Question, estimator: Pretest, law: Pivotal) -> Cells | None:
+def divided_cells(problem: RiskProblem, estimator: Pretest, law: Pivotal) -> Cells | None:
     """Return a pretest's risk from one running integral of each branch, if that is accurate.
 
     The guess and alpha then cost only a look-up, not an integral, for each of their values.
     """
-    quantity, life = question.quantity, question.truth.typical(question.family)
+    quantity, life = problem.quantity, problem.truth.typical(problem.family)
     truth, pivot = quantity.value(life), law.law
     ends = [end - life.log_theta for end in estimator._breaks(law.design, quantity, None)]
     if not ends:
@@ -86,9 +86,7 @@ def divided_cells(question: Question, estimator: Pretest, law: Pivotal) -> Cells
 
         def terms(y: Array, log_weight: Array, branch: Estimator = branch) -> Sums:
             miss = branch.estimate(law.at(life.log_theta + y), quantity) - truth
-            return Sums(
-                [question.loss.weighted(miss, truth, log_weight), miss * np.exp(log_weight)]
-            )
+            return Sums([problem.loss.weighted(miss, truth, log_weight), miss * np.exp(log_weight)])
 
         if isinstance(branch, Fixed):
             (below, beyond_lower), (before_upper, above) = (pivot.tails(end) for end in ends)
@@ -108,7 +106,7 @@ def divided_cells(question: Question, estimator: Pretest, law: Pivotal) -> Cells
         "bias": bias,
         "error": error,
         "undefined": 0.0,
-        **question.expected_units(1.0),
+        **problem.expected_units(1.0),
     }
 
 

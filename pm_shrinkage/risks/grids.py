@@ -21,7 +21,7 @@ from pm_shrinkage.numerics import quiet
 from pm_shrinkage.plans import Plan
 from pm_shrinkage.priors.base import Prior, as_prior, is_proper
 from pm_shrinkage.quantities import LOCATION, Guess, Quantity, QuantityLike, Reliability
-from pm_shrinkage.risks.question import Question, ratio
+from pm_shrinkage.risks.problem import RiskProblem, ratio
 from pm_shrinkage.risks.running import Chunks, run
 from pm_shrinkage.risks.study import Study
 from pm_shrinkage.risks.truths import LAST_HAZARDS, Drawn, Stated, Truth
@@ -37,18 +37,20 @@ def stated(truth: Mapping[Any, Number], family: Family) -> Stated:
     return Stated(as_family(family).truth(truth))
 
 
-def ask(plan: Plan, quantity: QuantityLike, truth: Truth, loss: Loss, family: Family) -> Question:
+def ask(
+    plan: Plan, quantity: QuantityLike, truth: Truth, loss: Loss, family: Family
+) -> RiskProblem:
     """Check the arguments that say what is asked."""
-    question = Question(
+    problem = RiskProblem(
         check_plan(plan, family), family.quantity(quantity), truth, as_loss(loss), family
     )
-    if isinstance(loss, RelativeLinex) and question.quantity == LOCATION:
+    if isinstance(loss, RelativeLinex) and problem.quantity == LOCATION:
         values = truth.values[-1][1] if isinstance(truth, Stated) else truth.prior.lower  # type: ignore[attr-defined]
         if np.any(values == 0):
             raise UndefinedError(
                 "RelativeLinex divides by the true location, got 0.", "Use Linex(a)."
             )
-    return question
+    return problem
 
 
 def _divisor(quantity: Quantity, loss: Loss) -> Reliability | None:
@@ -64,12 +66,12 @@ def true_hazard(reliability: Quantity, truth: Truth, family: Family) -> Number:
     return cells.wrap(-reliability.log_value(truth.typical(family)))
 
 
-def _without_underflow(grid: xr.Dataset, question: Question) -> xr.Dataset:
+def _without_underflow(grid: xr.Dataset, problem: RiskProblem) -> xr.Dataset:
     """Blank the cells in which the loss divides by a reliability that no float can hold."""
-    if not _divisor(question.quantity, question.loss):
+    if not _divisor(problem.quantity, problem.loss):
         return grid
-    truth = question.truth
-    hazard = true_hazard(question.quantity, truth, question.family)
+    truth = problem.truth
+    hazard = true_hazard(problem.quantity, truth, problem.family)
     if np.all(held := hazard < LAST_HAZARDS[-1 if isinstance(truth, Stated) else 0]):
         return grid
     _checks.warn(
@@ -80,11 +82,11 @@ def _without_underflow(grid: xr.Dataset, question: Question) -> xr.Dataset:
     return grid.assign({name: grid[name].where(held) for name in grid if name != "undefined"})
 
 
-def _attributes(estimators: dict[str, Estimator], question: Question) -> dict[str, Any]:
+def _attributes(estimators: dict[str, Estimator], problem: RiskProblem) -> dict[str, Any]:
     """Return what a plot needs to know of the truth and the guess."""
-    if not isinstance(question.truth, Stated):
+    if not isinstance(problem.truth, Stated):
         return {}
-    of, values = next((p for p in question.truth.values if np.ndim(p[1])), question.truth.values[0])
+    of, values = next((p for p in problem.truth.values if np.ndim(p[1])), problem.truth.values[0])
     found: dict[str, Any] = {"truth": of.name}
     if np.ndim(values):
         found["truth_dim"] = values.dims[-1]
@@ -92,7 +94,7 @@ def _attributes(estimators: dict[str, Estimator], question: Question) -> dict[st
     for guess in members(estimators):
         if isinstance(guess, Guess) and not Grid(guess, of).dims:
             with suppress(ValueError):
-                marks.add(float(f"{guessed(guess, of, question.family):.15g}"))
+                marks.add(float(f"{guessed(guess, of, problem.family):.15g}"))
     if marks:
         found["guess"] = marks.pop() if len(marks) == 1 else np.array(sorted(marks))
     return found
@@ -100,7 +102,7 @@ def _attributes(estimators: dict[str, Estimator], question: Question) -> dict[st
 
 def study_grid(
     estimators: dict[str, Estimator],
-    question: Question,
+    problem: RiskProblem,
     method: str,
     draws: int,
     random_seed: Seed,
@@ -111,14 +113,14 @@ def study_grid(
     _checks.choice("method", method, ("auto", "exact", "simulation"))
     draws = _checks.scalar("draws", draws, whole=True, at_least=2)
     seed = _checks.whole_seed(random_seed)
-    study = Study(estimators, question, method, draws, seed)
-    grid = _without_underflow(run(study, chunks, progressbar), question)
+    study = Study(estimators, problem, method, draws, seed)
+    grid = _without_underflow(run(study, chunks, progressbar), problem)
     if chunks is None:
         study.refuse_undefined(grid["undefined"].values)
-    truth = question.truth
+    truth = problem.truth
     settings = {
         "estimators": {name: repr(estimator) for name, estimator in estimators.items()},
-        **{name: repr(getattr(question, name)) for name in ("plan", "family", "loss")},
+        **{name: repr(getattr(problem, name)) for name in ("plan", "family", "loss")},
         **(
             {"truth": {of.name: show(value) for of, value in truth.values}}
             if isinstance(truth, Stated)
@@ -128,9 +130,9 @@ def study_grid(
     }
     return grid.assign_attrs(
         format_version=FORMAT_VERSION,
-        quantity=question.quantity.name,
+        quantity=problem.quantity.name,
         settings=json.dumps(settings),
-        **_attributes(estimators, question),
+        **_attributes(estimators, problem),
     )
 
 
@@ -187,9 +189,9 @@ def risk(
     >>> pms.risk(both, pms.plans.TypeII(10, 4), "rate", {"rate": 2}).risk.values.round(6)
     array([4.      , 1.047233])
     """
-    question = ask(plan, quantity, stated(truth, family), loss, family)
+    problem = ask(plan, quantity, stated(truth, family), loss, family)
     return study_grid(
-        as_named(estimators), question, method, draws, random_seed, progressbar, chunks
+        as_named(estimators), problem, method, draws, random_seed, progressbar, chunks
     )
 
 
@@ -225,9 +227,9 @@ def bayes_risk(
             f"a Bayes risk needs a proper prior, got {prior!r}.", "Use risk with stated truths."
         )
     truth = Drawn(prior, _divisor(family.quantity(quantity), loss))
-    question = ask(plan, quantity, truth, loss, family)
+    problem = ask(plan, quantity, truth, loss, family)
     return study_grid(
-        as_named(estimators), question, method, draws, random_seed, progressbar, chunks
+        as_named(estimators), problem, method, draws, random_seed, progressbar, chunks
     )
 
 

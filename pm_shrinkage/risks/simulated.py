@@ -8,25 +8,27 @@ from functools import partial
 import numpy as np
 
 from pm_shrinkage.data.simulation import draw_hazards
-from pm_shrinkage.estimators.base import Estimator, load
+from pm_shrinkage.estimators.base import Estimator, values_per_sample
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.plans import Plan
 from pm_shrinkage.risks.divergence import Probes
-from pm_shrinkage.risks.question import Cells, Question, continues
+from pm_shrinkage.risks.problem import Cells, RiskProblem, continues
 
 #: How many numbers an estimator may hold at once.
 VALUES_AT_ONCE = 2**21
 _BATCH = 2048
 
 
-def sample_load(question: Question, estimators: Sequence[Estimator]) -> int:
+def values_per_draw(problem: RiskProblem, estimators: Sequence[Estimator]) -> int:
     """Return roughly how many numbers these estimators hold for each draw in each cell."""
-    plans, design = question.plan.stages, question.design
+    plans, design = problem.plan.stages, problem.design
     # Without a clock or a second parameter, the cells share their rows and differ only in unit.
-    shared = not design.two_stage and not question.family.nuisance and question.plan.stop is None
+    shared = not design.two_stage and not problem.family.nuisance and problem.plan.stop is None
     rows = 1 if shared else sum(plan.random_numbers for plan in plans)
-    return rows + max(load(estimator, design, question.quantity) for estimator in estimators)
+    return rows + max(
+        values_per_sample(estimator, design, problem.quantity) for estimator in estimators
+    )
 
 
 def _before_stop(plan: Plan, hazards: np.ndarray, life: Lifetime) -> np.ndarray:
@@ -56,21 +58,21 @@ class Simulation:
     """The sums over draws from which a block of cells gets its risks and their ratios."""
 
     def __init__(
-        self, question: Question, estimators: Sequence[Estimator], shape: tuple[int, ...]
+        self, problem: RiskProblem, estimators: Sequence[Estimator], shape: tuple[int, ...]
     ) -> None:
-        self._question, self._estimators, self._shape = question, estimators, shape
+        self._problem, self._estimators, self._shape = problem, estimators, shape
         count = len(estimators)
         self._draws = 0
         # Entry (i, j) sums over the draws on which both estimators have a value.
         paired = np.zeros((4, count, count, *shape))
         self._defined, self._losses, self._squares, self._products = paired
         self._errors, self._continued = np.zeros((2, count, *shape))
-        probes = Probes(question, len(shape))
+        probes = Probes(problem, len(shape))
         self._infinities = [probes.infinities(estimator) for estimator in estimators]
 
     def run(self, draws: int, seed: int) -> Iterator[float]:
         """Yield the share of each batch, whose draws depend on the plan and seed, not the cells."""
-        plans = self._question.plan.stages
+        plans = self._problem.plan.stages
         width = sum(plan.random_numbers for plan in plans)
         size = min(max(VALUES_AT_ONCE // width, 1), _BATCH)
         for batch, start in enumerate(range(0, draws, size)):
@@ -81,9 +83,9 @@ class Simulation:
             yield count / draws
 
     def _add(self, hazards: list[np.ndarray], stream: Callable[[], np.random.Generator]) -> None:
-        question, count, ndim = self._question, len(hazards[0]), len(self._shape)
+        problem, count, ndim = self._problem, len(hazards[0]), len(self._shape)
         step = max(
-            1, VALUES_AT_ONCE // (sample_load(question, self._estimators) * self._errors[0].size)
+            1, VALUES_AT_ONCE // (values_per_draw(problem, self._estimators) * self._errors[0].size)
         )
         errors: list[list[Array]] = [[] for _ in self._estimators]
         losses: list[list[Array]] = [[] for _ in self._estimators]
@@ -92,16 +94,16 @@ class Simulation:
             def uniforms(cut: slice = cut) -> np.ndarray:
                 return stream().random((3, count, *[1] * ndim))[:, cut]
 
-            life = question.truth.draw(question.family, uniforms)
-            pairs = zip(question.plan.stages, hazards, strict=True)
+            life = problem.truth.draw(problem.family, uniforms)
+            pairs = zip(problem.plan.stages, hazards, strict=True)
             kept = [_before_stop(plan, drawn[cut], life) for plan, drawn in pairs]
-            sample, truth = question.samples(kept, life, ndim), question.quantity.value(life)
+            sample, truth = problem.samples(kept, life, ndim), problem.quantity.value(life)
             shape = len(kept[0]), *self._shape
             for i, estimator in enumerate(self._estimators):
-                error = estimator.estimate(sample, question.quantity) - truth
+                error = estimator.estimate(sample, problem.quantity) - truth
                 errors[i].append(np.broadcast_to(error, shape))
-                losses[i].append(np.broadcast_to(question.loss.weighted(error, truth), shape))
-                if question.design.two_stage:
+                losses[i].append(np.broadcast_to(problem.loss.weighted(error, truth), shape))
+                if problem.design.two_stage:
                     second = np.broadcast_to(continues(estimator, sample), shape)
                     self._continued[i] += second.sum(axis=0)
         self._draws += count
@@ -142,7 +144,7 @@ class Simulation:
                 np.isinf(risk + risk_beyond), 0.0, np.where(count == 1, np.inf, np.sqrt(variance))
             ),
             "undefined": 1 - count / self._draws,
-            **self._question.expected_units(self._continued[i] / self._draws),
+            **self._problem.expected_units(self._continued[i] / self._draws),
         }
 
     def heavy_tailed(self, i: int) -> bool:
@@ -150,7 +152,7 @@ class Simulation:
         beyond = self._infinities[i]
         dominated = np.sqrt(self._squares[i, i]) > self._losses[i, i] / 2
         heavy = (dominated & (self._defined[i, i] >= 1000)) | (beyond.square != 0)
-        return not self._question.loss.bounded and bool(np.any(heavy & (beyond.risk == 0)))
+        return not self._problem.loss.bounded and bool(np.any(heavy & (beyond.risk == 0)))
 
     def blank(self, i: int) -> bool:
         """Say whether an estimator had no value for any draw in some cell."""

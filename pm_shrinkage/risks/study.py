@@ -10,15 +10,15 @@ import numpy as np
 
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import Block, Grid, block_shape, inside
-from pm_shrinkage.estimators.base import Estimator, lapses, pieces
+from pm_shrinkage.estimators.base import Estimator, may_be_undefined, pieces
 from pm_shrinkage.estimators.pretest import TwoStagePooling
 from pm_shrinkage.estimators.sampling import SamplingLaw
 from pm_shrinkage.exceptions import HeavyTailedRiskWarning, UndefinedError, UndefinedRiskWarning
 from pm_shrinkage.numerics import Array, quiet
-from pm_shrinkage.risks.blocks import Layout
+from pm_shrinkage.risks.blocks import Blocks
 from pm_shrinkage.risks.divergence import Probes
 from pm_shrinkage.risks.exact import Alongside
-from pm_shrinkage.risks.question import Question, ratio
+from pm_shrinkage.risks.problem import RiskProblem, ratio
 from pm_shrinkage.risks.simulated import VALUES_AT_ONCE
 
 Advance = Callable[[float], None]
@@ -31,53 +31,53 @@ def _share(part: Block, whole: Block) -> float:
 
 
 class Study:
-    """Some estimators and a question. It pickles, so that any worker can compute any block."""
+    """Some estimators and a problem. It pickles, so that any worker can compute any block."""
 
     def __init__(
         self,
         estimators: dict[str, Estimator],
-        question: Question,
+        problem: RiskProblem,
         method: str,
         draws: int,
         seed: int,
     ) -> None:
         self.names, self._estimators = list(estimators), list(estimators.values())
-        self._layout, self._draws, self._seed = Layout(self._estimators, question), draws, seed
-        self.grid = self._layout.grid
+        self._blocks, self._draws, self._seed = Blocks(self._estimators, problem), draws, seed
+        self.grid = self._blocks.grid
         self._laws = [self._law(name, one, method) for name, one in estimators.items()]
         self.methods = ["exact" if law else "simulation" for law in self._laws]
         self.variables = ["risk", "bias", "error", "undefined"]
-        self.variables += ["expected_units"] * question.design.two_stage
+        self.variables += ["expected_units"] * problem.design.two_stage
         #: Whether ratios need more than the risks: joint errors, or the samples two both cover.
         self.paired = len(estimators) > 1 and any(
-            law is None or law.discrete or lapses(one, question.family)
+            law is None or law.discrete or may_be_undefined(one, problem.family)
             for law, one in zip(self._laws, self._estimators, strict=True)
         )
 
     def _law(self, name: str, estimator: Estimator, method: str) -> SamplingLaw | None:
-        question = self._layout.question
+        problem = self._blocks.problem
         pooling = any(isinstance(piece, TwoStagePooling) for piece in pieces(estimator))
-        if pooling and not question.design.two_stage:
-            raise UndefinedError(f"{name!r} needs a TwoStage plan, got {question.plan!r}.")
+        if pooling and not problem.design.two_stage:
+            raise UndefinedError(f"{name!r} needs a TwoStage plan, got {problem.plan!r}.")
         try:
-            law = self._layout.law(estimator)
+            law = self._blocks.law(estimator)
             if law is None:
                 self._try_out(estimator)
         except UndefinedError as error:
             raise error.within(f"{name!r} has no risk") from None
         if method == "exact" and law is None:
             raise UndefinedError(
-                f"{name!r} has no exact risk for {question.family!r} under {question.plan!r}.",
+                f"{name!r} has no exact risk for {problem.family!r} under {problem.plan!r}.",
                 "Use method='auto' or 'simulation'.",
             )
         return None if method == "simulation" else law
 
     def _try_out(self, estimator: Estimator) -> UndefinedError | None:
         """Apply an estimator to an ordinary sample. If that has failures, say why it might fail."""
-        question, bound = self._layout.bind(self._layout.corner, estimator)
-        sample = Probes(question, len(self.grid.dims)).typical()
-        missing = np.isnan(bound.estimate(sample, question.quantity))
-        return sample._why(missing) if np.any(sample.failures > 0) else None
+        problem, bound = self._blocks.bind(self._blocks.corner, estimator)
+        sample = Probes(problem, len(self.grid.dims)).typical()
+        missing = np.isnan(bound.estimate(sample, problem.quantity))
+        return sample.why_undefined(missing) if np.any(sample.failures > 0) else None
 
     def refuse_undefined(self, undefined: np.ndarray) -> None:
         """Raise if an estimator never has a value, unless that is for want of failures."""
@@ -125,9 +125,9 @@ class Study:
         self, result: Result, i: int, estimator: Estimator, law: SamplingLaw, block: Block
     ) -> Iterator[float]:
         """Fill in one estimator's exact results, yielding each share of the work."""
-        dims = Grid(estimator, self._layout.question).dims
-        needed = self._layout.narrowed(block, dims)
-        for part, cells in self._layout.exact(estimator, law, needed):
+        dims = Grid(estimator, self._blocks.problem).dims
+        needed = self._blocks.narrowed(block, dims)
+        for part, cells in self._blocks.exact(estimator, law, needed):
             cuts = zip(self.grid.dims, inside(part, block), strict=True)
             place = (i, *(cut if dim in dims else slice(None) for dim, cut in cuts))
             for name, values in cells.items():
@@ -137,7 +137,7 @@ class Study:
     def _fill_simulated(self, result: Result, block: Block) -> Iterator[float]:
         """Fill in the simulated results and every ratio, yielding each share of the work."""
         heavy, blank = set(), set()
-        for part, simulation in self._layout.simulations(self._estimators, block):
+        for part, simulation in self._blocks.simulations(self._estimators, block):
             for done in simulation.run(self._draws, self._seed):
                 yield done * _share(part, block)
             place = inside(part, block)
@@ -175,7 +175,7 @@ class Study:
         if methods == {"exact"} and not np.allclose(first, second, rtol=1e-9, atol=0):
             for side, (i, j) in enumerate([pair, pair[::-1]]):
                 joint = Alongside(self._estimators[i], self._estimators[j])
-                if result["undefined"][j].any() and (law := self._layout.law(joint)):
+                if result["undefined"][j].any() and (law := self._blocks.law(joint)):
                     sum(self._fill_exact(own, side, joint, law, block))
         for side, (i, j) in enumerate([pair, pair[::-1]]):
             order = [1 - side, side]

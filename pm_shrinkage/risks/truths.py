@@ -40,7 +40,7 @@ class Truth(Spec):
         """Return a true life for each draw. `uniforms` gives three numbers for each."""
         raise NotImplementedError
 
-    def expect(self, design: Design, f: Integrand, load: int) -> Sums:
+    def expect(self, design: Design, f: Integrand, values_per_life: int) -> Sums:
         """Return the expectations of `f`."""
         raise NotImplementedError
 
@@ -61,7 +61,7 @@ class Stated(Truth):
     def draw(self, family: Family, uniforms: Callable[[], np.ndarray]) -> Lifetime:
         return self.typical(family)
 
-    def expect(self, design: Design, f: Integrand, load: int) -> Sums:
+    def expect(self, design: Design, f: Integrand, values_per_life: int) -> Sums:
         return f(self.typical(design.family), 0.0)
 
 
@@ -111,7 +111,7 @@ class Drawn(Truth):
         life = self._given(family, other)
         return life.at(draw_log_theta(self.prior.parts(life), which, chance))
 
-    def expect(self, design: Design, f: Integrand, load: int) -> Sums:
+    def expect(self, design: Design, f: Integrand, values_per_life: int) -> Sums:
         life, parts = design.family.unit, []
         for log_weight, kernel in self.prior.parts(life):
             if isinstance(kernel, Point):
@@ -124,7 +124,7 @@ class Drawn(Truth):
             ) -> Sums:
                 return f(life.at(at - y), log_density + w)
 
-            parts.append(spread.expect(terms, Hints(load=load, tolerance=1e-9)))
+            parts.append(spread.expect(terms, Hints(load=values_per_life, tolerance=1e-9)))
         totals = [sum(terms) for terms in zip(*(part.values for part in parts), strict=True)]
         return Sums(totals, sum(part.error for part in parts))
 

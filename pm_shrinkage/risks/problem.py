@@ -26,7 +26,7 @@ Cells = dict[str, Array]
 
 
 @dataclass(frozen=True, repr=False)
-class Question(Spec):
+class RiskProblem(Spec):
     """Everything that a risk depends on, apart from the estimator."""
 
     plan: Plan

@@ -36,7 +36,7 @@ def own_guess(estimator: Estimator, guess: Guess | None) -> Guess:
     return found.popitem()[1]
 
 
-class Contest:
+class RiskComparison:
     """True lives lie an offset from the guess: the log of the factor on their scale.
 
     Where the guess is of a location or a shape, the factor is on that instead.
@@ -74,7 +74,7 @@ class Contest:
         self._settings = family, loss, method, draws, _checks.whole_seed(random_seed)
         self.plan = plan
         #: Whether a location also moves up by multiples of the scale, so that it can leave 0.
-        self.unmoored = False
+        self.location_can_leave_zero = False
 
     def life(self, grid: Grid, offset: Array) -> Lifetime:
         """Return the true lives at some offsets, over a grid that holds `specs`."""
@@ -82,7 +82,7 @@ class Contest:
         if self._moved.free:
             (fixed, (moved, value)) = values
             value = value * np.exp(offset)
-            if self.unmoored:
+            if self.location_can_leave_zero:
                 scale = SCALE.value(self.family.lifetime(values))
                 value = value + scale * np.expm1(np.maximum(offset, 0))
             return self.family.lifetime([fixed, (moved, value)])
