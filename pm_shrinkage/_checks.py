@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import inspect
 import numbers
 import operator
@@ -16,7 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pm_shrinkage._labels import Grid, Number, axis, show
+from pm_shrinkage._labels import Grid, Number, axis, is_time, refuse_times, show
 from pm_shrinkage.exceptions import AlignmentWarning, ShrinkageWarning
 
 _BOUNDS = {
@@ -40,18 +39,10 @@ def _breaches(values: np.ndarray, whole: bool, bounds: dict[str, float]) -> tupl
     return ~good, f"a {'whole' if whole else 'finite'} number {limits}".strip()
 
 
-def _is_time(value: object) -> bool:
-    """Return whether a value is a date or a duration, or an array of them."""
-    # NumPy's durations pass for integers, and would be read as a count of their own unit.
-    if isinstance(value, datetime.date | datetime.time | datetime.timedelta | pd.Period):
-        return True
-    return getattr(getattr(value, "dtype", None), "kind", None) in ("m", "M")
-
-
 def _unlabelled(name: str, values: object) -> TypeError:
     """Return the error for several numbers that name no dimension."""
     # The name may be a phrase, such as "a guess of rate".
-    dim = name if name.isidentifier() else "guess" if "guess" in name else "case"
+    dim = "guess" if "guess" in name else name.split()[-1]
     given, advice = f"{values!r:.80}", f"pms.axis({dim!r}, values)"
     if isinstance(values, pd.Series):
         given = "a Series"
@@ -66,11 +57,7 @@ def number(
     name: str, value: Any, *, whole: bool = False, dim: str | None = None, **bounds: float
 ) -> Number:
     """Return one number or labelled numbers. With `dim`, a plain list becomes an axis."""
-    if _is_time(value):
-        raise TypeError(
-            f"{name} must be a plain number, got the date or duration {value!r:.80}. Give times "
-            "in the unit of the data: for hours, divide a duration by np.timedelta64(1, 'h')."
-        )
+    refuse_times(name, value)
     if isinstance(value, np.ndarray | xr.DataArray) and not value.ndim:
         return number(name, value.item(), whole=whole, dim=dim, **bounds)
     if not isinstance(value, numbers.Real | xr.DataArray | str) and np.ndim(value):
@@ -119,10 +106,10 @@ def column(
     """Return a new one-dimensional array of numbers. `infinite` admits plus infinity."""
     array = sequence(name, values)
     if array.dtype.kind not in "iuf":
-        for row, item in enumerate(array if _is_time(array) else array.tolist()):
+        for row, item in enumerate(array if is_time(array) else array.tolist()):
             if type(item) in (int, float):
                 continue
-            if _is_time(item):
+            if is_time(item):
                 raise TypeError(
                     f"{name} must be plain numbers in one unit of time, got {item!r} at index "
                     f"{row}. pms.read takes a table of dates or durations. Or, for hours, divide "
@@ -142,6 +129,7 @@ def column(
 
 
 def _row_labels(values: object) -> pd.Index | None:
+    """Return the labels of a column or table, if it has any."""
     if isinstance(values, pd.Series | pd.DataFrame):
         return values.index
     if isinstance(values, xr.DataArray) and values.ndim == 1:
@@ -216,6 +204,7 @@ def instance(name: str, value: Any, kinds: type | tuple[type, ...], description:
 def seed(random_seed: object) -> np.random.Generator:
     """Return the generator for a `random_seed` argument."""
     if random_seed is not None and not isinstance(random_seed, np.random.Generator):
+        refuse_times("random_seed", random_seed)
         instance("random_seed", random_seed, numbers.Integral, "an integer or a NumPy Generator")
         if random_seed < 0:  # type: ignore[operator]
             raise ValueError(f"random_seed must be at least 0, got {random_seed}.")

@@ -8,12 +8,14 @@ out to broadcast against each other. Everything below that point is NumPy and kn
 from __future__ import annotations
 
 import copy
+import datetime
 import itertools
 import math
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 # A float or DataArray as the user gave it; a float or ndarray once a grid has bound it.
@@ -50,6 +52,27 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def is_time(value: object) -> bool:
+    """Say whether a value is a date or a duration, or an array of them."""
+    # NumPy's durations pass for integers, and would be read as a count of their own unit.
+    if isinstance(value, datetime.date | datetime.time | datetime.timedelta | pd.Period):
+        return True
+    return getattr(getattr(value, "dtype", None), "kind", None) in ("m", "M")
+
+
+def refuse_times(name: str, value: Any) -> None:
+    """Refuse a date or a duration, alone or among several values."""
+    if isinstance(value, np.ndarray | pd.Series | xr.DataArray) and value.dtype == object:
+        value = list(np.ravel(value))
+    for item in value if isinstance(value, list | tuple) else [value]:
+        if is_time(item):
+            given = "dates or durations" if np.ndim(item) else f"the date or duration {item!r}"
+            raise TypeError(
+                f"{name} must be a plain number, got {given}. Give times in the unit of the data: "
+                "for hours, divide a duration by np.timedelta64(1, 'h')."
+            )
+
+
 def axis(name: str, values: Sequence[float] | np.ndarray) -> xr.DataArray:
     """Label some numbers, so that they become a dimension of the result.
 
@@ -70,6 +93,7 @@ def axis(name: str, values: Sequence[float] | np.ndarray) -> xr.DataArray:
     """
     if not isinstance(name, str) or not name:
         raise TypeError(f"name must be a non-empty string, got {name!r}.")
+    refuse_times(f"each value of axis {name!r}", values)
     array = np.array(values)
     if array.dtype.kind not in "iuf":
         raise TypeError(f"values of axis {name!r} must be numbers, got {values!r}.")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pm_shrinkage import _checks, priors
-from pm_shrinkage._labels import Grid
+from pm_shrinkage._labels import Grid, refuse_times
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import quiet
@@ -36,7 +36,10 @@ MATCHES = {
 # Every match exists at the default strength of 3, since that exceeds 1 / 0.4.
 SHAPE_BOUNDS = (0.4, 10.0)
 _ROBUST_WEIGHT = 0.2
+# Beyond e to this power, the square of a rate would come close to the limits of a float.
 _LOG_REACH = 300
+# Fewer simulated tests than this give no usable standard error.
+_LEAST_RISK_DRAWS = 100
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,7 @@ class Settings:
 
 def as_guess(guess: Any, family: Family) -> Guess:
     """Check a `guess` argument: one Guess that suits the family, or a mean life."""
+    refuse_times("guess", guess)
     _checks.instance("guess", guess, (Guess, numbers.Real), "a mean life or a Guess")
     guess = guess if isinstance(guess, Guess) else Guess(guess)
     if dims := Grid(guess).dims:
@@ -168,6 +172,6 @@ def simulated_tests(risk_draws: Any) -> int | None:
     if risk_draws is None:
         return None
     draws = _checks.scalar("risk_draws", risk_draws, whole=True, at_least=0)
-    if 0 < draws < 100:
-        raise ValueError(f"risk_draws must be 0 or at least 100, got {draws}.")
+    if 0 < draws < _LEAST_RISK_DRAWS:
+        raise ValueError(f"risk_draws must be 0 or at least {_LEAST_RISK_DRAWS}, got {draws}.")
     return draws

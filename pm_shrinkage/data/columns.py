@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sized
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from pm_shrinkage import _checks
@@ -84,6 +85,28 @@ def covariate_table(covariates: Covariates | None) -> pd.DataFrame | None:
         name = table.columns[table.columns.duplicated()][0]
         raise ValueError(f"covariates must have distinct column names, got {name!r} twice.")
     return table if table.shape[1] else None
+
+
+def paired(covariates: Covariates | None, **columns: Any) -> tuple[Any, ...]:
+    """Return the columns and then a table of the covariates, with their rows paired by label.
+
+    Each covariate in a mapping is paired by itself, since only some of them may have labels.
+    """
+    if not isinstance(covariates, Mapping):
+        return _checks.aligned(**columns, covariates=covariate_table(covariates))
+    named = {f"covariates[{name!r}]": values for name, values in covariates.items()}
+    ordered = _checks.aligned(**columns, **named)
+    plain = {
+        name: _without_labels(values)
+        for name, values in zip(covariates, ordered[len(columns) :], strict=True)
+    }
+    return *ordered[: len(columns)], covariate_table(plain)
+
+
+def _without_labels(values: Any) -> Any:
+    if isinstance(values, pd.Series):
+        return values.array
+    return values.values if isinstance(values, xr.DataArray) else values
 
 
 def groups(table: pd.DataFrame, by: Hashable | list[Hashable]) -> dict[Hashable, np.ndarray]:

@@ -27,9 +27,8 @@ class _CovariatesField:
         return pd.DataFrame(index=range(len(test.lower))) if table is None else table.copy()
 
     def __set__(self, test: LifeTest, covariates: columns.Covariates | None) -> None:
-        table = columns.covariate_table(covariates)
-        columns.same_length(lower=test.lower if table is not None else None, covariates=table)
-        vars(test)["covariates"] = None if table is None else table.copy().reset_index(drop=True)
+        # `LifeTest.__post_init__` checks it, and pairs its rows with the others.
+        vars(test)["covariates"] = covariates
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,10 +70,14 @@ class LifeTest:
     covariates: _CovariatesField = _CovariatesField()
 
     def __post_init__(self) -> None:
-        lower = columns.times("lower", self.lower)
-        upper = _checks.column("upper", self.upper, at_least=0, infinite=True)
-        counts = _checks.column("counts", self.counts, whole=True, at_least=0)
+        given = {name: getattr(self, name) for name in ("lower", "upper", "counts", "entry")}
+        lower, upper, counts, entry, table = columns.paired(vars(self)["covariates"], **given)
+        lower = columns.times("lower", lower)
+        upper = _checks.column("upper", upper, at_least=0, infinite=True)
+        counts = _checks.column("counts", counts, whole=True, at_least=0)
         columns.same_length(lower=lower, upper=upper, counts=counts)
+        columns.same_length(lower=lower, covariates=table)
+        vars(self)["covariates"] = None if table is None else table.copy().reset_index(drop=True)
         if (backward := lower > upper).any():
             row = int(backward.argmax())
             raise ValueError(
@@ -83,8 +86,8 @@ class LifeTest:
             )
         if not counts.any():
             raise ValueError("a life test must have at least one unit, got none.")
-        entry = columns.entry_ages(self.entry, len(lower))
-        if self.entry is not None and entry.any():
+        entry = columns.entry_ages(entry, len(lower))
+        if entry.any():
             columns.same_length(lower=lower, entry=entry)
             lower = columns.lower_after_entry(entry, lower, upper)
             if self.plan is not None:
@@ -210,9 +213,8 @@ class LifeTest:
         >>> pms.LifeTest.from_events([450, 460, 1150], failed=[1, 0, 1], counts=[1, 1, 2]).failures
         3
         """
-        table = columns.covariate_table(covariates)
-        times, failed, counts, entry, table = _checks.aligned(
-            times=times, failed=failed, counts=counts, entry=entry, covariates=table
+        times, failed, counts, entry, table = columns.paired(
+            covariates, times=times, failed=failed, counts=counts, entry=entry
         )
         times, flags = columns.times("times", times), columns.flags(failed)
         columns.same_length(times=times, failed=flags)
@@ -239,9 +241,8 @@ class LifeTest:
         >>> pms.LifeTest.from_intervals([0, 1, 3], [1, 3, np.inf], counts=[2, 1, 7]).failures
         3
         """
-        table = columns.covariate_table(covariates)
-        lower, upper, counts, entry, table = _checks.aligned(
-            lower=lower, upper=upper, counts=counts, entry=entry, covariates=table
+        lower, upper, counts, entry, table = columns.paired(
+            covariates, lower=lower, upper=upper, counts=counts, entry=entry
         )
         return cls._unplanned(columns.times("lower", lower), upper, counts, entry, table)
 
@@ -282,7 +283,10 @@ class LifeTest:
         entry: ArrayLike | None,
         covariates: pd.DataFrame | None,
     ) -> LifeTest:
-        counts = np.ones(len(lower), dtype=int) if counts is None else counts
+        """Build from columns that are already paired, and so must lose their labels."""
+        upper = _checks.sequence("upper", upper)
+        counts = np.ones(len(lower), int) if counts is None else _checks.sequence("counts", counts)
+        covariates = None if covariates is None else covariates.reset_index(drop=True)
         if entry is not None:
             entry = columns.entry_ages(entry, len(lower))
             columns.same_length(lower=lower, entry=entry)

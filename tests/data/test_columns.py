@@ -199,3 +199,46 @@ def test_the_advice_for_a_series_of_guesses_works():
 def test_a_table_in_place_of_a_test_points_to_the_reader():
     with pytest.raises(TypeError, match=r"DataFrame.*pms\.read"):
         pms.analyze(TABLE, 1000)
+
+
+def test_a_plain_covariate_keeps_its_order_beside_labelled_times():
+    times = pd.Series([120.0, 340, 500], index=[2, 0, 1])
+    test = LifeTest.from_events(times, [1, 1, 0], covariates={"lot": ["A", "B", "C"]})
+    assert test.covariates.lot.tolist() == ["A", "B", "C"]
+
+
+@pytest.mark.parametrize("labelled", [pd.Series.copy, pd.Series.to_xarray])
+def test_each_covariate_in_a_mapping_is_paired_by_its_own_labels(labelled):
+    covariates = {"count": labelled(TABLE["count"][::-1]), "row": [0, 1, 2, 3]}
+    with pytest.warns(AlignmentWarning):
+        test = LifeTest.from_events(TABLE.time, TABLE.failed, covariates=covariates)
+    assert test.covariates.to_dict("list") == {"count": [1, 2, 3, 4], "row": [0, 1, 2, 3]}
+
+
+def test_the_class_itself_pairs_by_label():
+    with pytest.warns(AlignmentWarning):
+        test = LifeTest(TABLE.time, TABLE.upper, TABLE["count"][::-1], covariates=TABLE[::-1])
+    assert test == LifeTest.from_intervals(TABLE.time, TABLE.upper, TABLE["count"])
+    assert test.covariates.lot.tolist() == TABLE.lot.tolist()
+
+
+SMALL = LifeTest.type2([1, 2, 5], 10)
+TAKING_TIMES = {
+    "axis": lambda time: pms.axis("t", [1, time]),
+    "several missions": lambda time: pms.Reliability([time, time]),
+    "labelled missions": lambda time: pms.Reliability(xr.DataArray([time], dims="t")),
+    "several guesses": lambda time: pms.Guess(pd.Series([time])),
+    "hybrid stop": lambda time: pms.plans.Hybrid(5, 2, time),
+    "truth": lambda time: pms.simulate(SMALL.plan, {"mean_life": time}),
+    "seed": lambda time: pms.simulate(SMALL.plan, {"mean_life": 1}, random_seed=time),
+    "analysed guess": lambda time: pms.analyze(SMALL, time),
+    "analysed mission": lambda time: pms.analyze(SMALL, 3, mission_times=time),
+    "goal": lambda time: pms.required_time(pms.priors.Jeffreys(), time, 0.8, 1),
+}
+
+
+@pytest.mark.parametrize("call", TAKING_TIMES)
+def test_no_argument_takes_a_date_or_duration_for_a_number(call):
+    for time in np.timedelta64(500, "ns"), pd.Timedelta(hours=5), datetime.date(2020, 1, 1):
+        with pytest.raises(TypeError, match="duration"):
+            TAKING_TIMES[call](time)
