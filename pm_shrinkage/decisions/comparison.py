@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -36,10 +36,33 @@ def own_guess(estimator: Estimator, guess: Guess | None) -> Guess:
     return found.popitem()[1]
 
 
-class RiskComparison:
-    """True lives lie an offset from the guess: the log of the factor on their scale.
+class Outcome(NamedTuple):
+    """An estimator against the baseline. Each array has an axis of offsets before the grid's."""
 
-    Where the guess is of a location or a shape, the factor is on that instead.
+    efficiency: Array
+    #: The error of the efficiency.
+    error: Array
+    risk: Array
+    baseline_risk: Array
+    simulated: bool
+    double_integral: bool
+
+    @property
+    def undefined(self) -> Array:
+        """Where either risk has no value."""
+        return np.isnan(self.risk) | np.isnan(self.baseline_risk)
+
+    @property
+    def slow(self) -> bool:
+        """Whether risks are costly, so that a search should ask for few."""
+        return self.simulated or self.double_integral
+
+
+class RiskComparison:
+    """The risks of estimators and a baseline, at truths that lie an offset from the guess.
+
+    An offset is log(true scale / guessed scale), so 0 is a right guess. Where the guess is of a
+    location or a shape, the ratio is of that instead.
     """
 
     def __init__(
@@ -70,10 +93,11 @@ class RiskComparison:
         self._at_guess = family.truth({guess.of: guess.value, **self._others})
         self._moved: Quantity = guess.quantity if guess.quantity.free else SCALE
         self.specs = self._at_guess, plan, self.quantity, self.baseline, loss
-        # Every evaluation must see the same simulated tests, or the curve would not be one.
+        # One seed gives every offset the same simulated tests, so that the curve is smooth.
         self._settings = family, loss, method, draws, _checks.whole_seed(random_seed)
         self.plan = plan
-        #: Whether a location also moves up by multiples of the scale, so that it can leave 0.
+        #: No factor moves a guessed location of 0. If this is set, a positive offset also adds
+        #: a multiple of the scale to the location.
         self.location_can_leave_zero = False
 
     def life(self, grid: Grid, offset: Array) -> Lifetime:
@@ -95,23 +119,22 @@ class RiskComparison:
         truth = {**truth, **self._others}
         return risk(both, self.plan, self.quantity, truth, *self._settings, progressbar=False)
 
-    def at(self, estimator: Estimator, grid: Grid, offset: Array) -> dict[str, Any]:
+    def at(self, estimator: Estimator, grid: Grid, offset: Array) -> Outcome:
         """Return the risks and the efficiency at offsets, which have an axis before the grid's."""
         moved = self._moved.value(self.life(grid, offset))
         dims = ("offset", *grid.dims)
         truth = xr.DataArray(np.broadcast_to(moved, (len(offset), *grid.shape)), dims=dims)
         with warnings.catch_warnings():
-            # The caller learns of it from "blank".
+            # The caller learns of it from `Outcome.undefined`.
             warnings.simplefilter("ignore", UndefinedRiskWarning)
             result = self.risks(estimator, {self._moved: truth}).transpose(..., *dims)
         own, base = result["risk"].values
         ratio = efficiency(result, "baseline")
-        return {
-            "efficiency": ratio.values[0],
-            "error": ratio["error"].values[0],
-            "risk": own,
-            "baseline": base,
-            "blank": np.isnan(own) | np.isnan(base),
-            "simulated": "simulation" in result["method"].values,
-            "nested": bool(self.family.nuisance) or "expected_units" in result,
-        }
+        return Outcome(
+            efficiency=ratio.values[0],
+            error=ratio["error"].values[0],
+            risk=own,
+            baseline_risk=base,
+            simulated="simulation" in result["method"].values,
+            double_integral=bool(self.family.nuisance) or "expected_units" in result,
+        )

@@ -27,6 +27,10 @@ _FARTHEST = np.log(1e8)
 _TIE = 1e-9
 # A simulated efficiency whose standard error is more than this share of it settles nothing.
 _NOISE = 0.15
+# The search starts at this offset from the guess, and takes fewer steps where risks are slow.
+_NEAREST, _STEPS, _FEWER_STEPS = 1e-3, 96, 24
+# How closely an end's offset is found. A simulated one is far less certain than this anyway.
+_TOLERANCE, _SIMULATED_TOLERANCE = 1e-11, 1e-4
 
 
 class SafeRange(NamedTuple):
@@ -107,13 +111,13 @@ def safe_range(
     grid = Grid(estimator, comparison.specs, reported)
     ndim = len(grid.dims)
     at_guess = comparison.at(estimator, grid, lead([0.0], ndim))
-    if at_guess["blank"].any():
+    if at_guess.undefined.any():
         raise UndefinedError(
             "no sample gives both estimators a value when the guess is right, so they cannot be "
             "compared.",
             "Use a plan that sees failures, more draws, or another baseline.",
         )
-    wins = at_guess["efficiency"][0] > 1 + _TIE
+    wins = at_guess.efficiency[0] > 1 + _TIE
     sides = lead([-1.0, 1.0], ndim)
 
     def log_efficiency(distance: Array) -> tuple[Array, Array]:
@@ -121,25 +125,27 @@ def safe_range(
         offsets = np.broadcast_to(distance * sides, (len(distance), 2, *grid.shape))
         found = comparison.at(estimator, grid, offsets.reshape(-1, *grid.shape))
         # An infinite risk beats nothing.
-        value = np.where(np.isinf(found["risk"]), -np.inf, np.log(found["efficiency"]))
-        return value.reshape(offsets.shape), found["blank"].reshape(offsets.shape)
+        value = np.where(np.isinf(found.risk), -np.inf, np.log(found.efficiency))
+        return value.reshape(offsets.shape), found.undefined.reshape(offsets.shape)
 
     # Walk outward a stretch at a time, since most ranges end early and far cells can be slow.
-    steps = np.geomspace(1e-3, _FARTHEST, 24 if at_guess["simulated"] or at_guess["nested"] else 96)
+    steps = np.geomspace(_NEAREST, _FARTHEST, _FEWER_STEPS if at_guess.slow else _STEPS)
+    # For each side and cell, `inner` is the last distance that wins and `outer` the first that
+    # loses. A side is `open_ended` until it loses, and `cut_short` if the risks run out first.
     inner, outer = np.zeros((2, 2, *grid.shape))
-    open_ended, blind = wins & (sides != 0), np.False_
+    open_ended, cut_short = wins & (sides != 0), np.False_
     for stretch in np.split(steps, [len(steps) * 3 // 4, len(steps) * 7 // 8]):
         if not open_ended.any():
             break
-        values, blank = log_efficiency(lead(stretch, ndim + 1))
-        ended = blank | (values < -_TIE)
+        values, undefined = log_efficiency(lead(stretch, ndim + 1))
+        ended = undefined | (values < -_TIE)
         first = np.where(ended.any(axis=0), ended.argmax(axis=0), len(stretch))
         inner = np.where(open_ended & (first > 0), stretch[first - 1], inner)
         last = np.minimum(first, len(stretch) - 1)
-        outer = np.where(open_ended, np.where(take(blank, last), inner, stretch[last]), outer)
-        blind = blind | (open_ended & take(blank, last))
+        outer = np.where(open_ended, np.where(take(undefined, last), inner, stretch[last]), outer)
+        cut_short = cut_short | (open_ended & take(undefined, last))
         open_ended = open_ended & (first == len(stretch))
-    if np.any(blind):
+    if np.any(cut_short):
         _checks.warn(
             "The safe range may go further: it stops where the true life is so long or short that "
             "no simulated test gives both estimators a value, or the loss overflows.",
@@ -151,12 +157,14 @@ def safe_range(
         outer - inner,
         lowest=0.0,
         highest=outer,
-        tolerance=1e-4 if at_guess["simulated"] else 1e-11,
+        tolerance=_SIMULATED_TOLERANCE if at_guess.simulated else _TOLERANCE,
     )
-    if at_guess["simulated"]:
-        at_ends = comparison.at(estimator, grid, sides * distance * (wins & ~open_ended & ~blind))
-        unsure = np.abs(at_guess["efficiency"] - 1) < 2 * at_guess["error"]
-        noisy = [at["error"] > _NOISE * at["efficiency"] for at in (at_guess, at_ends)]
+    if at_guess.simulated:
+        at_ends = comparison.at(
+            estimator, grid, sides * distance * (wins & ~open_ended & ~cut_short)
+        )
+        unsure = np.abs(at_guess.efficiency - 1) < 2 * at_guess.error
+        noisy = [at.error > _NOISE * at.efficiency for at in (at_guess, at_ends)]
         if np.any(unsure | noisy[0] | noisy[1]):
             _checks.warn(
                 "The simulated efficiency is too noisy to give a safe range. Use more draws, or a "

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -22,6 +22,20 @@ from pm_shrinkage.numerics import Array, lead, quiet, take
 from pm_shrinkage.plans import Plan
 from pm_shrinkage.quantities import Guess, QuantityLike
 from pm_shrinkage.risks.grids import DRAWS, Seed
+
+
+class _Resolution(NamedTuple):
+    """How many truths and constants a search tries, and how many times it narrows the constants."""
+
+    #: Odd, so that the middle one is the guess.
+    truths: int
+    constants: int
+    zooms: int
+
+
+_FINE, _COARSE = _Resolution(161, 65, 9), _Resolution(17, 13, 4)
+# An efficiency within this share of the floor meets it.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -133,8 +147,7 @@ def tune(
     comparison = RiskComparison(*arguments, seed)
     grid = Grid(example, comparison.specs)
     at_guess = comparison.at(example, grid, lead([0.0], len(grid.dims)))
-    slow = at_guess["simulated"] or at_guess["nested"]
-    search = _Search((low, high), factor, floor, by_regret, slow)
+    search = _Search((low, high), factor, floor, by_regret, _COARSE if at_guess.slow else _FINE)
 
     def made(block: Block, constant: Number) -> Estimator:
         return grid.pick(make(constant), block)
@@ -157,8 +170,7 @@ class _Search:
     factor: float
     floor: float
     by_regret: bool
-    #: Whether risks are costly, so that the grids must be coarse.
-    slow: bool
+    resolution: _Resolution
 
     def offsets(self, comparison: RiskComparison, grid: Grid) -> Array:
         """Return evenly spaced offsets within the factor, in front of the grid's axes."""
@@ -167,7 +179,7 @@ class _Search:
             life = comparison.life(grid, 0.0)
             power = guessed.power(life)
             reach = reach / (life.v * (np.abs(power.s) if power else 1))
-        return lead(np.linspace(-1, 1, 17 if self.slow else 161), len(grid.dims)) * reach
+        return lead(np.linspace(-1, 1, self.resolution.truths), len(grid.dims)) * reach
 
     def truths(self, comparison: RiskComparison, grid: Grid) -> xr.DataArray:
         """Return the true values: along their own axis, or along "factor" if they vary by cell."""
@@ -189,19 +201,19 @@ class _Search:
             labelled = xr.DataArray(constants, dims="constant")
             estimator = make(labelled)
             found = comparison.at(estimator, Grid(estimator, labelled), offsets[:, None])
-            efficiency = np.where(np.isnan(found["efficiency"]), 0.0, found["efficiency"])
-            return efficiency, np.where(np.isinf(found["baseline"]), found["risk"], 1 / efficiency)
+            efficiency = np.where(np.isnan(found.efficiency), 0.0, found.efficiency)
+            return efficiency, np.where(np.isinf(found.baseline_risk), found.risk, 1 / efficiency)
 
         spaced = np.geomspace if low > 0 and high > 10 * low else np.linspace
-        constants = spaced(low, high, 13 if self.slow else 65)
+        constants = spaced(low, high, self.resolution.constants)
         efficiency, relative = relative_risks(constants)
         envelope = _least(relative.T)[:, None]
-        for zoom in range(4 if self.slow else 9):
+        for zoom in range(self.resolution.zooms):
             if zoom:
                 efficiency, relative = relative_risks(constants)
             worst, regret = _least(efficiency), -_least(envelope - relative)
             cost = np.nan_to_num(regret if self.by_regret else relative[middle], nan=np.inf)
-            meets = worst >= self.floor * (1 - 1e-12)
+            meets = worst >= self.floor * (1 - _ROUNDING)
             best = np.where(meets, cost, np.inf).argmin() if meets.any() else worst.argmax()
             below, chosen, above = constants.take([best - 1, best, best + 1], mode="clip")
             constants = np.unique([np.linspace(below, chosen, 5), np.linspace(chosen, above, 5)])

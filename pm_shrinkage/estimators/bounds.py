@@ -64,7 +64,7 @@ def confidence_bounds(
             f"for gamma lives a complete sample, got {test!r} and {family!r}.",
             "Use posterior(test, prior).interval(quantity).",
         )
-    # A gamma sample that gets this far is complete, so no clock cut it short.
+    # With w other than 1, only a complete sample passes the check above: it ended at a failure.
     by_time = life.w == 1 and not stopped_at_failure(test)
     if test.failures and with_evident_plan(test).plan is None:
         how = "by time" if by_time else "at a failure"

@@ -1,8 +1,11 @@
-"""Exact expectations over the samples that a design can give."""
+"""Exact expectations over the samples that a design can give.
+
+A "law" is always the sampling distribution of a statistic.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +26,12 @@ from pm_shrinkage.quantities import Quantity
 Integrand = Callable[[Sample, Array], Sums]
 #: About how many nodes one integral takes, and how many panels.
 NODES, PANELS = 200, 8
+# The relative error of a few operations on floats, and about the largest log that one can hold.
+_ROUNDING, _LARGEST_LOG = 1e-15, 700
+# In a double integral the inner one must be the more exact, or its error looks like roughness.
+_INNER_TOLERANCE, _OUTER_TOLERANCE = 1e-8, 1e-7
+# Enough failures for every estimator to have a value.
+_TYPICAL_COUNT = 5.0
 
 
 @dataclass(frozen=True)
@@ -45,10 +54,11 @@ class Task:
             for piece in pieces(self.estimator)
             for point in piece._breaks(design, self.quantity, first)
         ]
-        # An estimate that passes through its logarithm loses more digits the larger that is.
+        # An estimate is computed as exp(log estimate). The log is rounded in proportion to its
+        # size, and exp turns that into a relative error of the estimate.
         log_truth = np.log(np.abs(self.truth))
-        lost = 1 + np.minimum(np.abs(log_truth), 700) / 4
-        rounding = 1e-15 * lost * np.exp(log_truth + log_weight)
+        lost = 1 + np.minimum(np.abs(log_truth), _LARGEST_LOG) / 4
+        rounding = _ROUNDING * lost * np.exp(log_truth + log_weight)
         weight = self.extra_values * values_per_sample(self.estimator, design, self.quantity)
         return Hints(breaks, weight, rounding, smooth=self.estimator._equivariant)
 
@@ -114,7 +124,7 @@ class Counted(SamplingLaw):
     discrete = True
 
     def typical(self, life: Lifetime) -> Sample:
-        return Summary(self.design, totals(5.0, self.design.exposure))
+        return Summary(self.design, totals(_TYPICAL_COUNT, self.design.exposure))
 
     def expect(self, task: Task, life: Lifetime, log_weight: Array = 0.0) -> Sums:
         def f(count: Array, log_mass: Array) -> Sums:
@@ -150,17 +160,17 @@ class Shifted(SamplingLaw):
             first, outer = life.location + step * wait, log_density + log_weight
             return later.expect(
                 lambda y, log_inner: task.f(self._at(first, life.log_theta + y), outer + log_inner),
-                task.hints(self.design, life, outer, first)._replace(tolerance=1e-8),
+                task.hints(self.design, life, outer, first)._replace(tolerance=_INNER_TOLERANCE),
             )
 
         hints = task.hints(self.design, life, log_weight, life.location)
-        waits = [(time - life.location) / step for time in _landmarks(task)]
+        waits = [(time - life.location) / step for time in _critical_times(task)]
         return UnitExponential().expect(
-            given_first, Hints(waits, hints.load * PANELS, tolerance=1e-7)
+            given_first, Hints(waits, hints.load * PANELS, tolerance=_OUTER_TOLERANCE)
         )
 
 
-def _landmarks(task: Task) -> list[Array]:
+def _critical_times(task: Task) -> list[Array]:
     """Return the times at which a first failure can make an estimate jump or kink."""
     times = [task.quantity.t] if hasattr(task.quantity, "t") else []
     for member in members(task.estimator):
@@ -193,37 +203,58 @@ class Staged(SamplingLaw):
             def f(second: Sample, weight: Array) -> Sums:
                 return task.f(Pair(first, second), weight)
 
-            # The estimator's breaks belong to the test, which the first stage decides.
+            # The estimator jumps only where the first stage's test changes its verdict, so the
+            # inner integral gets a blank estimator, which reports no jumps.
             return self.second.expect(replace(task, f=f, estimator=Estimator()), life, outer)
 
         whole = replace(task, f=given_first, extra_values=task.extra_values * PANELS)
         return self.first.expect(whole, life, log_weight)
 
 
-def _summary_law(design: Design) -> SamplingLaw | None:
-    if design.order is not None or design.ranked:
+def _total_time_law(design: Design) -> SamplingLaw | None:
+    """Return the law of the failures and the total time on test, if only one of them is random."""
+    if design.order is not None:
         return Pivotal(design)
-    if design.exposure is not None:
-        return Counted(design)
-    return Shifted(design) if design.shifted else None
+    return None if design.exposure is None else Counted(design)
+
+
+def _known_laws(design: Design) -> Iterator[SamplingLaw]:
+    """Yield the laws of the design's sufficient statistics, the cheapest to integrate first."""
+    if pooled := _total_time_law(design):
+        yield pooled
+    elif design.shifted:
+        yield Shifted(design)
+    if design.two_stage:
+        first, second = map(_total_time_law, design.stages)
+        if first and second:
+            yield Staged(design, first, second)
+
+
+def _unmet_need(estimator: Estimator, law: SamplingLaw, quantity: Quantity) -> NeedsMore | None:
+    """Try an estimator on a sample that holds only the law's statistic, and return what it lacks.
+
+    A user's estimator does not declare what it reads, so running it is the only way to learn.
+    """
+    try:
+        estimator.estimate(law.typical(law.design.family.unit), quantity)
+    except NeedsMore as need:
+        return need
+    return None
+
+
+def _weighted_sum_law(estimator: Estimator, design: Design, quantity: Quantity) -> Pivotal | None:
+    """Return the law of the weighted sum of timed ranks that an estimator reads, if that is all."""
+    # Offered no sum at all, the estimator names the one that it wants.
+    need = _unmet_need(estimator, Pivotal(design), quantity)
+    if need is None or design.pivot(need.coefficients) is None:
+        return None
+    law = Pivotal(design, need.coefficients)
+    return None if _unmet_need(estimator, law, quantity) else law
 
 
 def exact_law(estimator: Estimator, design: Design, quantity: Quantity) -> SamplingLaw | None:
     """Return the simplest known law that holds all that the estimator asks of a sample."""
-    candidates = [_summary_law(design)]
-    if design.two_stage and all(
-        stage.order is not None or stage.exposure is not None for stage in design.stages
-    ):
-        candidates.append(Staged(design, *map(_summary_law, design.stages)))  # type: ignore[arg-type]
-    for law in candidates:
-        if law is None:
-            continue
-        try:
-            estimator.estimate(law.typical(design.family.unit), quantity)
-        except NeedsMore as need:
-            if len(candidates) == 1 and need.coefficients is not None:
-                known = design.pivot(need.coefficients)
-                candidates.append(Pivotal(design, need.coefficients) if known else None)
-        else:
-            return None if design.ranked and law.coefficients is None else law  # type: ignore[attr-defined]
-    return None
+    if design.ranked:
+        return _weighted_sum_law(estimator, design, quantity)
+    enough = (law for law in _known_laws(design) if not _unmet_need(estimator, law, quantity))
+    return next(enough, None)

@@ -16,6 +16,7 @@ from pm_shrinkage.numerics.laws import Continuous, LogGamma
 from pm_shrinkage.numerics.special import log_tails
 from pm_shrinkage.quantities import LOCATION, Guess
 
+# Each golden section keeps 0.618 of the bracket, so 70 of them narrow it to rounding.
 _GOLDEN, _SECTIONS = (3 - 5**0.5) / 2, 70
 
 
@@ -23,7 +24,7 @@ def pivot(design: Design) -> Continuous | None:
     """Return the law of the log of the tested estimate over theta, if it is known."""
     if design.shifted:
         assert design.plan
-        # A lone failure has no test, and any law will do for it.
+        # With one failure the estimate is NaN whatever the law, so any valid order will do.
         return LogGamma(np.maximum(design.plan.r - 1, 1))
     return design.pivot(BalakrishnanAMLE._coefficients(design.plan) if design.ranked else None)
 
@@ -70,7 +71,8 @@ def accepts(sample: Sample, guess: Guess, alpha: Array) -> Array:
         at_least = np.where(count > 0, log_tails(np.maximum(count, 1), log_mean)[0], 0.0)
         return 1.0 * (np.minimum(log_tails(count + 1, log_mean)[1], at_least) > np.log(alpha / 2))
     deviance = 2 * _log_likelihood_ratio(sample, guess)
-    # The likelihood has a corner in the location, which doubles its degrees of freedom.
+    # The MLE of a location is the first failure, whose wait is exponential. So its deviance is
+    # chi-square with two degrees of freedom, not one.
     critical = special.chdtri(2 if guess.quantity == LOCATION else 1, alpha)
     return np.where(np.isnan(deviance), np.nan, deviance <= critical)
 

@@ -20,6 +20,10 @@ from pm_shrinkage.risks.truths import Drawn, Stated
 _INTEGRALS, _LOOK_UPS, _SIMULATED = 2048, 2**16, 256
 # A running integral pays once it serves this many cells.
 _WORTH_SHARING = 4
+# A block of simulated cells leaves room in memory for at least this many draws at a time.
+_FEWEST_DRAWS_AT_ONCE = 16
+# The sums kept for each pair of estimators shrink a block once there are more than this many.
+_FEW_ESTIMATORS = 8
 
 
 class Blocks:
@@ -29,7 +33,8 @@ class Blocks:
         self.problem, self.grid = problem, Grid(estimators, problem)
         self.corner = tuple(slice(0, 1) for _ in self.grid.dims)
         self._plan_dims = Grid(problem.plan).dims
-        # The law of ranks changes its very form with the plan's numbers.
+        # With chosen ranks, the law of an estimate has a different formula for each n, so one
+        # block cannot hold several plans.
         self._ranked = problem.plan.chooses_ranks
 
     def bind(self, block: Block, *estimators: Estimator, one_plan: bool = True) -> tuple[Any, ...]:
@@ -94,8 +99,10 @@ class Blocks:
     ) -> Iterator[tuple[Block, Simulation]]:
         """Yield a simulation, yet to be run, for each part of the block."""
         problem, *bound = self.bind(self.corner, *estimators)
-        size = min(_SIMULATED, VALUES_AT_ONCE // (16 * values_per_draw(problem, bound)))
-        size = max(1, size // max(1, len(estimators) // 8))
+        size = min(
+            _SIMULATED, VALUES_AT_ONCE // (_FEWEST_DRAWS_AT_ONCE * values_per_draw(problem, bound))
+        )
+        size = max(1, size // max(1, len(estimators) // _FEW_ESTIMATORS))
         for part in self.grid.blocks(size, single=self._plan_dims, within=block):
             problem, *bound = self.bind(part, *estimators)
             yield part, Simulation(problem, bound, block_shape(part))

@@ -25,48 +25,53 @@ from pm_shrinkage.posteriors.posterior import INTERVAL_KINDS, credible_interval
 from pm_shrinkage.priors.base import Prior, as_prior
 from pm_shrinkage.quantities import SCALE, Quantity, QuantityLike, Reliability
 from pm_shrinkage.risks.grids import DRAWS, Seed, ask, stated, study_grid, true_hazard
-from pm_shrinkage.risks.running import Chunks
+from pm_shrinkage.risks.lazy import Chunks
 from pm_shrinkage.risks.truths import Stated
 
 _MIRRORED = {"lower": "upper", "upper": "lower"}
+# The search for a shortest interval holds about this many posteriors at once.
+_HDI_COST = 40
+# An end within this share of the truth differs from it only by rounding.
+_ROUNDING = 1e-13
+# Outside these cumulative hazards, a reliability is too close to 1 or 0 for a float.
+_LEAST_HAZARD, _MOST_HAZARD = 1e-7, 700
 
 
 @dataclass(frozen=True, repr=False)
 class IntervalEnd(Estimator):
-    """The lower (0) or upper (1) end of a credible interval."""
+    """The "lower" or "upper" end of a credible interval."""
 
     prior: Prior
     prob: Number
     kind: str
-    side: int
+    end: str
 
     def estimate(self, sample: Sample, quantity: Quantity) -> Array:
         posterior = distribution(sample.rows, self.prior, sample.family)
         # One end of an equal-tailed interval is a one-sided bound, at half the cost of both.
-        asked = (
-            (("lower", "upper")[self.side], (1 + self.prob) / 2)
-            if self.kind == "eti"
-            else (self.kind, self.prob)
-        )
-        value = credible_interval(posterior, quantity, asked[1], asked[0])[self.side]
+        kind, prob = self.kind, self.prob
+        if kind == "eti":
+            kind, prob = self.end, (1 + prob) / 2
+        lower, upper = credible_interval(posterior, quantity, prob, kind)
+        value = lower if self.end == "lower" else upper
         for where, *reason in posterior.flaws:
             value = sample.undefined(value, where, *reason)
         return value
 
     def _values_per_sample(self, design: Design, quantity: Quantity) -> int:
-        return values_per_posterior(self.prior, design) * (40 if self.kind == "hdi" else 1)
+        return values_per_posterior(self.prior, design) * (_HDI_COST if self.kind == "hdi" else 1)
 
 
 @dataclass(frozen=True, repr=False)
 class Overshoot(Loss):
-    """1 when a lower end (side 0) lies above the truth, or an upper end (side 1) below it."""
+    """1 when a "lower" end lies above the truth, or an "upper" end below it."""
 
-    side: int
+    end: str
     bounded = True
 
     def weighted(self, error: Array, truth: Array, log_weight: Array = None) -> Array:
         # An end that sits on a spike at the truth holds it, whatever the rounding.
-        missed = (-error if self.side else error) > 1e-13 * truth
+        missed = (error if self.end == "lower" else -error) > _ROUNDING * truth
         return missed * (1.0 if log_weight is None else np.exp(log_weight))
 
 
@@ -74,7 +79,7 @@ def _require_digits(quantity: Quantity, truth: Stated, family: Family) -> None:
     """Refuse a reliability that a float cannot tell from the ends of its interval."""
     if isinstance(quantity, Reliability):
         hazard = np.asarray(true_hazard(quantity, truth, family))
-        if np.any(lost := (hazard > 0) & ((hazard < 1e-7) | (hazard > 700))):
+        if np.any(lost := (hazard > 0) & ((hazard < _LEAST_HAZARD) | (hazard > _MOST_HAZARD))):
             raise UndefinedError(
                 "the true reliability must lie between 1e-304 and 1 - 1e-7 for this coverage, got "
                 f"exp(-{hazard[lost][0]:.3g}).",
@@ -133,11 +138,11 @@ def coverage(
     seed = _checks.whole_seed(random_seed)
     misses = [
         study_grid(
-            {"the interval": IntervalEnd(prior, prob, facing, side)},
-            ask(plan, judged, values, Overshoot(side), family),
+            {"the interval": IntervalEnd(prior, prob, facing, end)},
+            ask(plan, judged, values, Overshoot(end), family),
             *(method, draws, seed, progressbar, chunks),
         ).isel(estimator=0)
-        for side in {"lower": [0], "upper": [1]}.get(facing, [0, 1])
+        for end in ([facing] if facing in _MIRRORED else ["lower", "upper"])
     ]
     first = misses[0]
     both: Array = sum(misses[1:], first)

@@ -21,9 +21,16 @@ from pm_shrinkage.plans import Hybrid, Plan, TypeII
 from pm_shrinkage.risks.problem import RiskProblem
 from pm_shrinkage.risks.truths import LAST_HAZARDS, Spread
 
+# A weighted loss whose log falls more slowly than this along a way out has no finite integral.
 _FLAT = 1e-6
-# Failures that crowd together can be told apart only so far, and then only roughly.
+# Failures closer together than about exp(-8) lose their digits in the estimate of a shape or a
+# location. Probes of them stop there, where a slope is still rough.
 _CROWDED, _ROUGHLY_FLAT = -8.0, 0.02
+# The log spacing to which the first failure alone is brought forward.
+_EARLIEST_FIRST = -30.0
+# How far above a prior's peak the log theta of a "long" true life lies.
+_LONG_LIFE = 20
+# Of a long test's spacings, only this many are stretched one at a time.
 _MOST_AXES = 32
 # Spacings of exactly 1 would put the MLE right on the truth.
 _USUAL_SPACING = 1.3
@@ -32,7 +39,11 @@ _SEEMING_HAZARDS = 0.3, 300
 
 
 class _WayDown(NamedTuple):
+    """A way out along which some spacings shrink toward 0."""
+
+    #: Which spacings shrink.
     shrinking: np.ndarray
+    #: The log spacing of the farthest probe.
     lowest: float
     flat: float
     #: The logs of spacings that are held far from usual, at a cost that does not grow on the way.
@@ -56,7 +67,7 @@ class Probes:
         self._plans = [_by_spacings(plan) for plan in problem.plan.stages]
         self._sizes = [plan.random_numbers for plan in self._plans]
         self._usual = np.full((sum(self._sizes), 1), _USUAL_SPACING)
-        self._by_the_clock = all(plan.stop is not None for plan in problem.plan.stages)
+        self._stops_by_time = all(plan.stop is not None for plan in problem.plan.stages)
 
     def typical(self) -> Sample:
         """Return an unremarkable sample."""
@@ -69,7 +80,7 @@ class Probes:
         found = self._along_spacings(estimator, life)
         for spread, given in problem.truth.spreads(problem.design):
             # Some losses diverge only where the true life is long, which a prior allows.
-            found += self._along_spacings(estimator, given.at(spread.centre + 20))
+            found += self._along_spacings(estimator, given.at(spread.centre + _LONG_LIFE))
             found += self._along_prior(estimator, spread, given)
         if problem.family.nuisance and problem.plan.stop:
             found.append(self._at_the_stop(estimator, life))
@@ -80,9 +91,10 @@ class Probes:
         family, index = self._problem.family, np.arange(len(self._usual))
         if family.nuisance:
             # All the failures crowd toward 0, or toward the first that is timed.
-            starts = 0, getattr(self._plans[0], "ranks", [1])[0]
+            plan = self._plans[0]
+            starts = 0, 1 + (plan.untimed()[0] if plan.chooses_ranks else 0)
             crowded = [_WayDown(index >= start, _CROWDED, _ROUGHLY_FLAT) for start in starts]
-            return [*crowded, _WayDown(index == 0, -30.0, _FLAT)]
+            return [*crowded, _WayDown(index == 0, _EARLIEST_FIRST, _FLAT)]
         lowest = -self._problem.design.reach * min(family.unit.w, 1)
         first = index < self._sizes[0]
         if first.all():
@@ -92,7 +104,7 @@ class Probes:
         return [*ways, _WayDown(~first, lowest, _FLAT, first * lowest / 8)]
 
     def _ways_up(self) -> list[np.ndarray]:
-        if self._by_the_clock:
+        if self._stops_by_time:
             return []
         index = np.arange(len(self._usual))
         axes = np.unique(np.linspace(0, index[-1], _MOST_AXES).round())
@@ -127,7 +139,7 @@ class Probes:
             weight = log_density[3:] + self._log_density(logs)
             terms = self._terms(estimator, self._sample(np.exp(logs), short), short, weight)
             found.append(right_remainder(terms))
-        if self._by_the_clock:
+        if self._stops_by_time:
             # A long life usually gives no failure, and so perhaps no estimate. One is what counts.
             weight = log_density + given.w * lives.log_z(self._problem.plan.stages[0].stop)
             terms = self._terms(estimator, self._one_failure(given), lives, weight)
@@ -148,7 +160,7 @@ class Probes:
         return samples[0] if len(samples) == 1 else Pair(*samples)
 
     def _at_the_stop(self, estimator: Estimator, life: Lifetime) -> Array:
-        """Probe a lone failure just before the clock stops the test."""
+        """Probe a lone failure just before the stopping time."""
         problem, y = self._problem, lead(left_probes(_CROWDED), self._ndim)
         edge = life.log_survival(problem.plan.stop) * np.expm1(y)
         hazards = np.stack([edge, 2 * edge + 1], axis=-1)[..., : self._sizes[0]]

@@ -19,6 +19,12 @@ from pm_shrinkage.risks.problem import Cells, RiskProblem, continues
 
 # Takes an estimate's error, the truth, the sample and the log of its density.
 Terms = Callable[[Array, Array, Sample, Array], list[Array]]
+# Below this log density, a NaN estimate is overflow far out in a tail, not a lack of a value.
+_NEGLIGIBLE_LOG_DENSITY = -60
+# The relative rounding of an estimate, and of a difference between two tail chances.
+_ESTIMATE_ROUNDING, _CHANCE_ROUNDING = 1e-15, 1e-14
+# A risk from running integrals is kept only if its relative error is at most this.
+_TOLERANCE = 1e-9
 
 
 def _expect(problem: RiskProblem, estimator: Estimator, law: SamplingLaw, terms: Terms) -> Sums:
@@ -43,12 +49,11 @@ def exact_cells(problem: RiskProblem, estimator: Estimator, law: SamplingLaw) ->
 
     def terms(error: Array, truth: Array, sample: Sample, log_density: Array) -> list[Array]:
         density, missing = np.exp(log_density), np.isnan(error)
-        # Far out in a continuous tail, a NaN is only overflow.
-        lapsed = missing if law.discrete else missing & (log_density > -60)
+        no_value = missing if law.discrete else missing & (log_density > _NEGLIGIBLE_LOG_DENSITY)
         found = [
             problem.loss.weighted(error, truth, log_density),
             error * density,
-            lapsed * density if lapsed.any() else 0.0,
+            no_value * density if no_value.any() else 0.0,
         ]
         return [*found, continues(estimator, sample) * density] if stops_early else found
 
@@ -57,6 +62,7 @@ def exact_cells(problem: RiskProblem, estimator: Estimator, law: SamplingLaw) ->
 
     (risk, bias, undefined, *second), error, _ = _expect(problem, estimator, law, terms)
     share = 1 - undefined
+    # A small chance of having a value would lose its digits in that subtraction: integrate it.
     if np.any(undefined > 0.5):
         share = np.where(
             undefined > 0.5, _expect(problem, estimator, law, defined).values[0], share
@@ -92,14 +98,14 @@ def divided_cells(problem: RiskProblem, estimator: Pretest, law: Pivotal) -> Cel
             (below, beyond_lower), (before_upper, above) = (pivot.tails(end) for end in ends)
             inside = np.where(below < above, before_upper - below, beyond_lower - above)
             part = terms(0.0, np.log(np.maximum((inside, below + above)[side], 0)))
-            part = Sums(part.values, 1e-14 * part.values[0])
+            part = Sums(part.values, _CHANCE_ROUNDING * part.values[0])
         else:
-            parts = pivot.divide(terms, lower, upper, 1e-15 * np.abs(truth))
+            parts = pivot.divide(terms, lower, upper, _ESTIMATE_ROUNDING * np.abs(truth))
             if parts is None:
                 return None
             part = parts[side]
         risk, bias, error = risk + part.values[0], bias + part.values[1], error + part.error
-    if not np.all(error <= 1e-9 * risk):
+    if not np.all(error <= _TOLERANCE * risk):
         return None
     return {
         "risk": risk,
@@ -111,7 +117,7 @@ def divided_cells(problem: RiskProblem, estimator: Pretest, law: Pivotal) -> Cel
 
 
 @dataclass(frozen=True, repr=False)
-class Alongside(Estimator):
+class WhereBothDefined(Estimator):
     """An estimator, on the samples for which another has a value too."""
 
     estimator: Estimator

@@ -21,8 +21,9 @@ from pm_shrinkage.numerics import quiet
 from pm_shrinkage.plans import Plan
 from pm_shrinkage.priors.base import Prior, as_prior, is_proper
 from pm_shrinkage.quantities import LOCATION, Guess, Quantity, QuantityLike, Reliability
+from pm_shrinkage.risks.lazy import Chunks
 from pm_shrinkage.risks.problem import RiskProblem, ratio
-from pm_shrinkage.risks.running import Chunks, run
+from pm_shrinkage.risks.running import run
 from pm_shrinkage.risks.study import Study
 from pm_shrinkage.risks.truths import LAST_HAZARDS, Drawn, Stated, Truth
 

@@ -17,13 +17,17 @@ from pm_shrinkage.risks.problem import Cells, RiskProblem, continues
 
 #: How many numbers an estimator may hold at once.
 VALUES_AT_ONCE = 2**21
+# The most draws that share one random stream. Changing it changes every seeded result.
 _BATCH = 2048
+# With fewer draws than this, a few losses can make up most of the sum by chance alone.
+_DRAWS_TO_JUDGE_TAILS = 1000
 
 
 def values_per_draw(problem: RiskProblem, estimators: Sequence[Estimator]) -> int:
     """Return roughly how many numbers these estimators hold for each draw in each cell."""
     plans, design = problem.plan.stages, problem.design
-    # Without a clock or a second parameter, the cells share their rows and differ only in unit.
+    # With no stopping time and no second parameter, one cell's times are another's times a
+    # constant. The cells then share one copy of the rows.
     shared = not design.two_stage and not problem.family.nuisance and problem.plan.stop is None
     rows = 1 if shared else sum(plan.random_numbers for plan in plans)
     return rows + max(
@@ -150,8 +154,9 @@ class Simulation:
     def heavy_tailed(self, i: int) -> bool:
         """Say whether a risk that is not known to be infinite rests on rare, large losses."""
         beyond = self._infinities[i]
+        # sum(loss)**2 / sum(loss**2) is the effective number of draws. Here it is below 4.
         dominated = np.sqrt(self._squares[i, i]) > self._losses[i, i] / 2
-        heavy = (dominated & (self._defined[i, i] >= 1000)) | (beyond.square != 0)
+        heavy = (dominated & (self._defined[i, i] >= _DRAWS_TO_JUDGE_TAILS)) | (beyond.square != 0)
         return not self._problem.loss.bounded and bool(np.any(heavy & (beyond.risk == 0)))
 
     def blank(self, i: int) -> bool:

@@ -17,13 +17,19 @@ from pm_shrinkage.exceptions import HeavyTailedRiskWarning, UndefinedError, Unde
 from pm_shrinkage.numerics import Array, quiet
 from pm_shrinkage.risks.blocks import Blocks
 from pm_shrinkage.risks.divergence import Probes
-from pm_shrinkage.risks.exact import Alongside
+from pm_shrinkage.risks.exact import WhereBothDefined
 from pm_shrinkage.risks.problem import RiskProblem, ratio
 from pm_shrinkage.risks.simulated import VALUES_AT_ONCE
 
 Advance = Callable[[float], None]
 Result = dict[str, Array]
+#: The variables that compare each estimator with each other one.
 PAIRED = ("efficiency", "efficiency_error")
+
+
+def leading_dims(name: str) -> tuple[str, ...]:
+    """Return the dimensions that a variable has in front of the grid's."""
+    return ("estimator", "baseline") if name in PAIRED else ("estimator",)
 
 
 def _share(part: Block, whole: Block) -> float:
@@ -103,8 +109,9 @@ class Study:
     @quiet
     def compute(self, block: Block, advance: Advance = lambda _: None) -> np.ndarray:
         """Return the layers of a block. `advance` hears of each share of the work as it ends."""
-        # glibc hands freed memory back once it exceeds twice the largest array freed so far.
-        # Freeing a large one first stops every temporary below from faulting its pages in anew.
+        # This array is made only to be freed, for speed. glibc returns free memory to the system
+        # once there is twice as much as the largest array freed so far. Without a large one, it
+        # would return each temporary below, and the next would have to fetch its pages anew.
         np.empty(VALUES_AT_ONCE)
         layers = np.empty((self.layers, *block_shape(block)))
         result, count = self.unstack(layers), len(self.names)
@@ -170,11 +177,13 @@ class Study:
             return
         own = {name: result[name][list(pair)] for name in self.variables}
         keep_simulated = "simulation" in methods and (own["undefined"] > 0).any(axis=0)
-        # Equal chances of no value come from one cause, so the samples are the same already.
+        # A ratio compares two risks on the samples where both estimators have a value. If their
+        # chances of having none are equal, they lack it on the same samples. If not, each risk is
+        # computed again without the samples that the other lacks.
         first, second = own["undefined"]
         if methods == {"exact"} and not np.allclose(first, second, rtol=1e-9, atol=0):
             for side, (i, j) in enumerate([pair, pair[::-1]]):
-                joint = Alongside(self._estimators[i], self._estimators[j])
+                joint = WhereBothDefined(self._estimators[i], self._estimators[j])
                 if result["undefined"][j].any() and (law := self._blocks.law(joint)):
                     sum(self._fill_exact(own, side, joint, law, block))
         for side, (i, j) in enumerate([pair, pair[::-1]]):

@@ -21,6 +21,12 @@ from pm_shrinkage.quantities import SHAPE, Quantity, Reliability
 
 #: Cumulative hazards whose reliabilities are nearly, but not yet, too small for a float.
 LAST_HAZARDS = (400.0, 600.0, 690.0)
+# True lives are followed for only this share of the sampling law's reach, in log theta, so that
+# samples can still be extreme beside the farthest of them.
+_SHARE_OF_REACH = 0.4
+# Nor is the log of a true scale followed beyond this, so that times stay within a float.
+_LOG_SCALE_REACH = 250
+_TOLERANCE = 1e-9
 
 # Takes true lives and the log of their density, and returns terms that the density has weighted.
 Integrand = Callable[[Lifetime, Array], Sums]
@@ -70,8 +76,7 @@ class Spread(Continuous):
 
     def __init__(self, kernel: Kernel, reach: Array, shortest: Array = None) -> None:
         _, self.centre, self.width = peak_edges(kernel.log_density, kernel.centre, kernel.width)
-        # The sampling law must still reach beyond the farthest truth.
-        self._kernel, self.lowest = kernel, -0.4 * reach
+        self._kernel, self.lowest = kernel, -_SHARE_OF_REACH * reach
         if shortest is not None:
             ends = zip(shortest, self.right_probes, strict=True)
             self.right_probes = [np.where(at > -np.inf, self.centre - at, y) for at, y in ends]
@@ -124,13 +129,13 @@ class Drawn(Truth):
             ) -> Sums:
                 return f(life.at(at - y), log_density + w)
 
-            parts.append(spread.expect(terms, Hints(load=values_per_life, tolerance=1e-9)))
+            parts.append(spread.expect(terms, Hints(load=values_per_life, tolerance=_TOLERANCE)))
         totals = [sum(terms) for terms in zip(*(part.values for part in parts), strict=True)]
         return Sums(totals, sum(part.error for part in parts))
 
     def spreads(self, design: Design) -> list[tuple[Spread, Lifetime]]:
         # Tails are heaviest at the least shape.
         life = self._given(design.family, 0.0)
-        reach = np.minimum(design.reach, 250 * life.v)
+        reach = np.minimum(design.reach, _LOG_SCALE_REACH * life.v)
         kernels = [kernel for _, kernel in self.prior.parts(life) if not isinstance(kernel, Point)]
         return [(Spread(kernel, reach, self._shortest(life)), life) for kernel in kernels]

@@ -10,7 +10,7 @@ import xarray as xr
 import pm_shrinkage as pms
 from pm_shrinkage import estimators as est
 from pm_shrinkage import families, losses, plans, priors
-from pm_shrinkage.risks import running
+from pm_shrinkage.risks import progress
 
 GUESS = pms.Guess(2, of="rate")
 TRUTH = {"mean_life": pms.axis("mean_life", np.geomspace(0.2, 2, 7))}
@@ -97,7 +97,7 @@ def test_efficiency_follows_a_selection():
 
 @pytest.mark.parametrize("wanted", [True, False])
 def test_a_long_run_shows_progress_on_standard_error(wanted, monkeypatch, capsys):
-    monkeypatch.setattr(running, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     grid_of(PLANS[1], progressbar=wanted)
     out, err = capsys.readouterr()
     assert (out, "100%" in err) == ("", wanted)
