@@ -215,7 +215,10 @@ def _add_results(group: Any) -> None:
 
 
 def _with_flags(message: str) -> str:
-    """Reword advice about Python arguments for the command line, sparing quoted text."""
+    """Spell the Python in a message as flags: ``unit=`` as ``--unit``. Quoted text is spared.
+
+    This goes by Python's syntax and the names of arguments, never by the words around them.
+    """
     names = "|".join(_FLAGS)
     quoted, call = r"""(?<!\w)(?:'[^']*'|"[^"]*")""", r"\b[A-Z]\w+\([^)]*\)"
     keyword = rf"(?P<keyword>{names})=(?=(?P<next>\S?))"
@@ -226,8 +229,15 @@ def _with_flags(message: str) -> str:
             return _FLAGS[found["keyword"]] + ("" if found["next"] in ".,;)" else " ")
         return f"--match {found['match']}" if found["match"] else found[0]
 
-    message = re.sub(rf"^({names})(?= must| needs)", lambda found: _FLAGS[found[1]], message)
     return re.sub(rf"{quoted}|{call}|(?<![\w/\\.-])(?:{keyword}|{prior})", flag, message)
+
+
+def _refusal(error: Exception, given: dict[str, Any]) -> str:
+    """Return an error for the command line. One about an argument begins with its name."""
+    name, space, rest = _with_flags(str(error)).partition(" ")
+    # The reader's arguments are also plain words, such as "lower", that may mean a column.
+    is_flag = name in _SETTINGS or (name in _FLAGS and name in given)
+    return (_FLAGS[name] if is_flag else name) + space + rest
 
 
 def _complain(message: str) -> None:
@@ -290,9 +300,11 @@ def _run(given: dict[str, Any]) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with these arguments, or the process's own, and return its exit status."""
+    given: dict[str, Any] = {}
     try:
         with _stopping_on_interrupt():
-            return _run(vars(_parser().parse_args(argv)))
+            given = vars(_parser().parse_args(argv))
+            return _run(given)
     except SystemExit as stop:
         return int(stop.code or 0)
     except BrokenPipeError:
@@ -302,5 +314,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         _complain(f"{error.filename}: {error.strerror}." if error.filename else str(error))
     except (ValueError, TypeError) as error:
-        _complain(_with_flags(str(error)))
+        _complain(_refusal(error, given))
     return _MISTAKE

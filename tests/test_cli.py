@@ -241,6 +241,14 @@ def test_a_mistake_gets_one_clear_line(complaint, arguments, words):
     assert words in complaint(*arguments)
 
 
+def test_an_argument_becomes_a_flag_whatever_is_said_of_it(complaint, monkeypatch):
+    def refuse(*_, **__):
+        raise ValueError("prob is too high, so lower strength=.")
+
+    monkeypatch.setattr(cli, "analyze", refuse)
+    assert "--prob is too high, so lower --strength." in complaint(*QUICK)
+
+
 def test_the_report_is_printed_even_if_it_cannot_be_saved(tmp_path, capsys):
     (tmp_path / "taken").write_text("mine")
     assert cli.main([*QUICK, "--out", str(tmp_path / "taken")]) == 2

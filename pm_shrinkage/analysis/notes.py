@@ -39,8 +39,8 @@ def noting_warnings(notes: list[str]) -> Iterator[None]:
         warnings.simplefilter("always")
         # The report states an assumed plan once, beside the data.
         warnings.simplefilter("ignore", AssumedPlanWarning)
-        # This one has no class. It is about the speed of matrix products, which these models lack.
-        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+        # PyTensor's compiler speaks of its cache and of BLAS, which change only the speed.
+        warnings.filterwarnings("ignore", module=r"pytensor\.link\.c\.cmodule")
         yield
     notes.extend(
         _note(one.message) for one in caught if not issubclass(one.category, _FOR_DEVELOPERS)

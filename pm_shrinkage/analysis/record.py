@@ -8,20 +8,16 @@ from __future__ import annotations
 
 import math
 from importlib import metadata
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pm_shrinkage._labels import Spec
+from pm_shrinkage.analysis.findings import Findings
 from pm_shrinkage.analysis.safety import working_plan
 
-if TYPE_CHECKING:
-    from pm_shrinkage.analysis.result import Analysis
-
 FORMAT, FORMAT_VERSION = "pm-shrinkage analysis", 1
-#: A prior predictive tail below this counts as a conflict.
-CONFLICT_LEVEL = 0.05
 
 
 def package_version() -> str:
@@ -32,21 +28,9 @@ def package_version() -> str:
         return "unknown"
 
 
-def plan_source(result: Analysis) -> str | None:
-    """Say where the plan came from: "stated", "inferred" or "assumed"."""
-    if result.exact.test.plan is None:
-        return "assumed" if working_plan(result.test) else None
-    return "stated" if result.test.plan else "inferred"
-
-
-def conflicts(result: Analysis) -> bool | None:
-    """Say whether the data conflict with the guess, or None if that could not be judged."""
-    return None if result.conflict is None else result.conflict < CONFLICT_LEVEL
-
-
-def as_record(result: Analysis) -> dict[str, Any]:
+def as_record(result: Findings) -> dict[str, Any]:
     """Return the whole result, with the same keys whatever is missing from it."""
-    test, exact, settings = result.test, result.exact, result._settings
+    test, exact, settings = result.test, result.exact, result.settings
     other = exact.family.nuisance and exact.family.nuisance.name
     record = {
         "format": FORMAT,
@@ -57,7 +41,7 @@ def as_record(result: Analysis) -> dict[str, Any]:
             "failures": test.failures,
             "reading": test.reading,
             "plan": working_plan(exact.test),
-            "plan_source": plan_source(result),
+            "plan_source": result.plan_source,
         },
         "settings": {
             "guess": settings.guess.value,
@@ -93,7 +77,7 @@ def as_record(result: Analysis) -> dict[str, Any]:
         "estimates": _by_name(result.estimates),
         "conflict": {
             "probability": result.conflict,
-            "found": conflicts(result),
+            "found": result.conflict_found,
             "reason": result.missing.get("conflict"),
         },
         "safe_range": _safe_range(result),
@@ -102,11 +86,11 @@ def as_record(result: Analysis) -> dict[str, Any]:
     return _plain(record)
 
 
-def _safe_range(result: Analysis) -> dict[str, Any]:
-    found, method = result.safe_range, result._risk_method
+def _safe_range(result: Findings) -> dict[str, Any]:
+    found, method = result.safe_range, result.risk_method
     low, high = (None, None) if found is None or found.empty else found
     return {
-        "quantity": result._settings.guess.quantity.name,
+        "quantity": result.settings.guess.quantity.name,
         "low": low,
         "high": high,
         "empty": None if found is None else found.empty,

@@ -5,20 +5,16 @@ from __future__ import annotations
 import math
 import re
 from collections import defaultdict
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from pm_shrinkage._labels import show
+from pm_shrinkage.analysis.findings import CONFLICT_LEVEL, Findings
 from pm_shrinkage.analysis.gaps import cause
 from pm_shrinkage.analysis.layout import Section, TextTable, figure
-from pm_shrinkage.analysis.record import CONFLICT_LEVEL, conflicts, plan_source
 from pm_shrinkage.analysis.safety import working_plan
 from pm_shrinkage.data.life_test import stopped_at_failure
 from pm_shrinkage.quantities import Guess
-
-if TYPE_CHECKING:
-    from pm_shrinkage.analysis.result import Analysis
 
 _PLANS = {
     "stated": "The plan is {}.",
@@ -38,19 +34,19 @@ _CONFLICT = Section(
 )
 
 
-def sections(result: Analysis) -> list[Section]:
+def sections(result: Findings) -> list[Section]:
     """Return the report. A failed check opens and closes it, since a terminal shows the end."""
     parts = (_data, _prior, _posterior, _check, _classical, _estimates, _conflict, _safe_range)
     body = [part(result) for part in parts]
     if result.notes:
         body.append(Section("Notes", [f"- {note}" for note in result.notes]))
-    if conflicts(result):
+    if result.conflict_found:
         body.insert(0, _CONFLICT)
     return [_ALARM, *body, _ALARM] if result.check_passed is False else body
 
 
-def _percent(result: Analysis) -> str:
-    return f"{100 * result._settings.prob:.10g}%"
+def _percent(result: Findings) -> str:
+    return f"{100 * result.settings.prob:.10g}%"
 
 
 def _label(name: str) -> str:
@@ -59,7 +55,7 @@ def _label(name: str) -> str:
     return special.get(name) or re.sub(r"^reliability\(", "R(", name)
 
 
-def _cell(result: Analysis, name: str, value: float) -> str:
+def _cell(result: Findings, name: str, value: float) -> str:
     """Write a quantity's value with enough digits to resolve its interval."""
     lower, upper = result.summary.loc[name, ["lower", "upper"]]
     if value < upper - lower:
@@ -71,7 +67,7 @@ def _cell(result: Analysis, name: str, value: float) -> str:
 
 
 def _by_quantity(
-    result: Analysis, table: pd.DataFrame, marks: dict[str, str] | None = None
+    result: Findings, table: pd.DataFrame, marks: dict[str, str] | None = None
 ) -> TextTable:
     """Lay out a frame that has a column for each quantity."""
     rows = [
@@ -81,7 +77,7 @@ def _by_quantity(
     return TextTable(["", *map(_label, table.columns)], rows)
 
 
-def _statistics(result: Analysis, part: str) -> list[str | TextTable]:
+def _statistics(result: Findings, part: str) -> list[str | TextTable]:
     """Lay out a frame that has a row for each quantity, and give the reasons for its gaps."""
     percent = _percent(result)
     names = {
@@ -91,7 +87,7 @@ def _statistics(result: Analysis, part: str) -> list[str | TextTable]:
         "at_most": f"{percent} one-sided high",
     }
     values = getattr(result, part).drop(columns="note").T
-    reasons = dict.fromkeys(map(_unavailable, result._gaps.rows[part].values()))
+    reasons = dict.fromkeys(map(_unavailable, result.gaps.rows[part].values()))
     return (
         [_by_quantity(result, values, names), *reasons]
         if values.notna().any(axis=None)
@@ -103,7 +99,7 @@ def _unavailable(error: ValueError) -> str:
     return f"Not available: {cause(error)}"
 
 
-def _data(result: Analysis) -> Section:
+def _data(result: Findings) -> Section:
     test = result.test
     lines = [line.strip() for line in (test.reading or "").splitlines()]
     if test.totals:
@@ -115,10 +111,13 @@ def _data(result: Analysis) -> Section:
         lines.append(f"Units: {test.n:,}. Failures: {test.failures:,}. Survivors: {survivors:,}.")
     plan = repr(working_plan(result.exact.test))
     plan = plan if len(plan) < 150 else f"{plan[:140]}...)"
-    return Section("Data", [*lines, _PLANS[plan_source(result)].format(plan)])
+    lines.append(_PLANS[result.plan_source].format(plan))
+    if result.plan_source == "assumed":
+        lines.append("So do the conflict check and any estimator that needs a plan.")
+    return Section("Data", [*lines])
 
 
-def _prior(result: Analysis) -> Section:
+def _prior(result: Findings) -> Section:
     family = result.exact.family
     body: list[str | TextTable] = [f"Lives follow {family!r}. {result.exact.prior.describe()}"]
     if family.nuisance:
@@ -133,7 +132,7 @@ def _prior(result: Analysis) -> Section:
     return Section("Prior", body)
 
 
-def _posterior(result: Analysis) -> Section:
+def _posterior(result: Findings) -> Section:
     body = _statistics(result, "summary")
     if (result.summary[["mean", "sd"]] == math.inf).any(axis=None):
         body.append(
@@ -143,10 +142,10 @@ def _posterior(result: Analysis) -> Section:
     return Section(f"Exact posterior ({result.exact.method})", body)
 
 
-def _check(result: Analysis) -> Section:
+def _check(result: Findings) -> Section:
     if result.check is None:
         state = "not run" if result.check_passed is None else "FAILED"
-        return Section(f"MCMC check: {state}", [_unavailable(result._gaps.parts["check"])])
+        return Section(f"MCMC check: {state}", [_unavailable(result.gaps.parts["check"])])
     table = result.check.reset_index()
     shown = table[~table["quantity"].duplicated() | ~table["ok"]]
     rows = [
@@ -163,7 +162,7 @@ def _check(result: Analysis) -> Section:
     sizes = result.idata.posterior.sizes
     verdict = (
         f"{table['ok'].sum()} of {len(table)} comparisons with PyMC pass, from {sizes['chain']} "
-        f"chains of {sizes['draw']} draws and seed {result._settings.random_seed}."
+        f"chains of {sizes['draw']} draws and seed {result.settings.random_seed}."
     )
     if divergences := result.check.attrs["divergences"]:
         verdict += f" The sampler diverged {divergences} times, which fails them all."
@@ -172,7 +171,7 @@ def _check(result: Analysis) -> Section:
     return Section(heading, [TextTable(header, rows), verdict])
 
 
-def _classical(result: Analysis) -> Section:
+def _classical(result: Findings) -> Section:
     heading, table = "Confidence bounds without the guess", result.confidence_bounds
     part, words = "confidence_bounds", []
     if table["at_least"].isna().all():
@@ -185,9 +184,13 @@ def _classical(result: Analysis) -> Section:
             "Chi-square confidence bounds do not apply here. These are posterior bounds, with "
             "Jeffreys' prior in place of the guess."
         )
-    elif plan_source(result) == "assumed" and not stopped_at_failure(result.test):
-        words.append("These take the test as stopped by time, which is the cautious choice.")
-    quantity = result._settings.guess.quantity
+    elif result.plan_source == "assumed":
+        words.append(
+            "These take the test as stopped at a failure, since every survivor left at one."
+            if stopped_at_failure(result.test)
+            else "These take the test as stopped by time, which is the cautious choice."
+        )
+    quantity = result.settings.guess.quantity
     side, column = ("lower", "at_least") if quantity.rising else ("upper", "at_most")
     name = quantity.name
     alone, joint = (_cell(result, name, one.loc[name, column]) for one in (table, result.summary))
@@ -198,13 +201,13 @@ def _classical(result: Analysis) -> Section:
     return Section(heading, [*_statistics(result, part), " ".join(words)])
 
 
-def _estimates(result: Analysis) -> Section:
+def _estimates(result: Findings) -> Section:
     table = result.estimates
     values = table.drop(columns="note")
     body: list[str | TextTable] = [_by_quantity(result, values.dropna(how="all"))]
     body.append("Bayes is the posterior mean above. The others are for comparison.")
     alike = defaultdict(list)
-    for name, error in result._gaps.rows["estimates"].items():
+    for name, error in result.gaps.rows["estimates"].items():
         gap = "No value" if values.loc[name].isna().all() else "Not every value"
         alike[gap, cause(error)].append(name.split("(")[0])
     body += [f"- {gap} from {', '.join(names)}: {why}" for (gap, why), names in alike.items()]
@@ -213,11 +216,11 @@ def _estimates(result: Analysis) -> Section:
     return Section("Estimators side by side", body)
 
 
-def _conflict(result: Analysis) -> Section:
+def _conflict(result: Findings) -> Section:
     heading = "Do the data conflict with the guess?"
     if result.conflict is None:
-        return Section(heading, [_unavailable(result._gaps.parts["conflict"])])
-    found, robust = conflicts(result), result._settings.robust
+        return Section(heading, [_unavailable(result.gaps.parts["conflict"])])
+    found, robust = result.conflict_found, result.settings.robust
     words = (
         f"{'YES' if found else 'No'}. Given the guess and its strength, data this extreme have "
         f"probability {result.conflict:.2g}; below {CONFLICT_LEVEL} is a conflict."
@@ -234,10 +237,10 @@ def _conflict(result: Analysis) -> Section:
     return Section(heading, [words])
 
 
-def _safe_range(result: Analysis) -> Section:
-    heading, settings, method = "Safe range", result._settings, result._risk_method
+def _safe_range(result: Findings) -> Section:
+    heading, settings, method = "Safe range", result.settings, result.risk_method
     if method is None:
-        return Section(heading, [_unavailable(result._gaps.parts["safe_range"])])
+        return Section(heading, [_unavailable(result.gaps.parts["safe_range"])])
     words = [_verdict(result, simulated=bool(method.draws))]
     if method.plan.stop is not None:
         words.append("Tests in which nothing fails have no MLE, and are left out.")
@@ -259,8 +262,8 @@ def _roughly(end: float, guess: Guess) -> str:
     return f"about {show(round(end, 1 - math.floor(math.log10(distance))))}"
 
 
-def _verdict(result: Analysis, simulated: bool) -> str:
-    guess = result._settings.guess
+def _verdict(result: Findings, simulated: bool) -> str:
+    guess = result.settings.guess
     name, (low, high) = guess.quantity.name, result.safe_range
     if result.safe_range.empty:
         return (

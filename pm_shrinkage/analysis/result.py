@@ -7,18 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from pm_shrinkage.analysis import layout, record, report
-from pm_shrinkage.analysis.gaps import Gaps
-from pm_shrinkage.analysis.safety import RiskMethod
-from pm_shrinkage.analysis.settings import Settings
-from pm_shrinkage.data.life_test import LifeTest
-from pm_shrinkage.posteriors import Posterior
+from pm_shrinkage.analysis.findings import Findings
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Analysis:
+class Analysis(Findings):
     """The result of `analyze`. It prints as a report, in a terminal or a notebook.
 
     Attributes
@@ -58,23 +52,6 @@ class Analysis:
     >>> result.missing["check"]
     'sampling was turned off.'
     """
-
-    test: LifeTest
-    exact: Posterior
-    summary: pd.DataFrame
-    confidence_bounds: pd.DataFrame
-    jeffreys_bounds: pd.DataFrame | None = None
-    estimates: pd.DataFrame
-    conflict: float | None = None
-    safe_range: Any = None
-    idata: Any = None
-    check: pd.DataFrame | None = None
-    check_passed: bool | None = None
-    missing: dict[str, str]
-    notes: tuple[str, ...]
-    _settings: Settings
-    _gaps: Gaps
-    _risk_method: RiskMethod | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strictly valid JSON data, in the format that the manual gives.

@@ -121,12 +121,12 @@ def analyze(
         if sample:
             result = _with_check(result, progressbar, notes)
         else:
-            result._gaps.skip("check", "sampling was turned off.")
+            result.gaps.skip("check", "sampling was turned off.")
     if result.check_passed is False:
         _checks.warn(CHECK_FAILED, CheckFailedWarning)
     return replace(
         result,
-        missing={part: str(error) for part, error in result._gaps.parts.items()},
+        missing={part: str(error) for part, error in result.gaps.parts.items()},
         notes=tuple(dict.fromkeys(" ".join(note.split()) for note in notes)),
     )
 
@@ -159,9 +159,9 @@ def _exact_analysis(test: LifeTest, settings: Settings) -> Analysis:
         safe_range=safe,
         missing={},
         notes=(),
-        _settings=settings,
-        _risk_method=method,
-        _gaps=gaps,
+        settings=settings,
+        risk_method=method,
+        gaps=gaps,
     )
 
 
@@ -235,7 +235,7 @@ def _informative(exact: Posterior, settings: Settings) -> Posterior:
 
 def _with_check(result: Analysis, progressbar: bool, notes: list[str]) -> Analysis:
     """Return the analysis with PyMC's draws, and their check against the exact posterior."""
-    exact, settings = result.exact, result._settings
+    exact, settings = result.exact, result.settings
     try:
         from pm_shrinkage import models
 
@@ -253,6 +253,6 @@ def _with_check(result: Analysis, progressbar: bool, notes: list[str]) -> Analys
             check = models.check(idata, exact, settings.quantities)
     except Exception as error:
         # A sampler has many ways to fail. Each leaves the exact results unconfirmed, not lost.
-        result._gaps.skip("check", f"sampling stopped with {type(error).__name__}: {error}")
+        result.gaps.skip("check", f"sampling stopped with {type(error).__name__}: {error}")
         return replace(result, check_passed=False)
     return replace(result, idata=idata, check=check, check_passed=bool(check["ok"].all()))

@@ -23,6 +23,7 @@ from pm_shrinkage.posteriors import Posterior
 from pm_shrinkage.risks import efficiency, risk
 from pm_shrinkage.risks.grids import DRAWS
 
+# True values on the curve of efficiency.
 _POINTS = 31
 # Simulated lives that take some seconds: with closed-form posteriors, and with quadrature.
 _LIVES, _LIVES_BY_QUADRATURE = 4_000_000, 100_000
@@ -32,7 +33,7 @@ _MANY_FAILURES = 30
 
 
 class RiskMethod(NamedTuple):
-    """How the posterior mean is tried against the MLE."""
+    """How the risks of the posterior mean and the MLE are computed."""
 
     plan: Plan
     #: The true value of a second parameter: its posterior median.
@@ -84,6 +85,7 @@ def _affordable(exact: Posterior, plan: Plan) -> int:
     """Return how many tests can be simulated in seconds: none, if too few to be of use."""
     lives = plan.r or plan.n
     if values_per_posterior(exact.prior, Design(plan, exact.family)) > 1:
+        # Each simulated test needs a quadrature of its own.
         return _FEWEST_DRAWS if lives * _FEWEST_DRAWS <= _LIVES_BY_QUADRATURE else 0
     return min(DRAWS, _LIVES // lives // _FEWEST_DRAWS * _FEWEST_DRAWS)
 

@@ -9,21 +9,21 @@ import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
 from pm_shrinkage import plots
+from pm_shrinkage.analysis.findings import Findings
+from pm_shrinkage.analysis.layout import as_text
 from pm_shrinkage.analysis.notes import noting_warnings
-from pm_shrinkage.analysis.record import FORMAT, FORMAT_VERSION
+from pm_shrinkage.analysis.record import FORMAT, FORMAT_VERSION, as_record
+from pm_shrinkage.analysis.report import sections
 from pm_shrinkage.analysis.safety import efficiency_curve
 from pm_shrinkage.analysis.settings import last_time
 from pm_shrinkage.plots.canvas import SIZE
-
-if TYPE_CHECKING:
-    from pm_shrinkage.analysis.result import Analysis
 
 Writer = Callable[[Path], object]
 
@@ -32,11 +32,11 @@ _RECORD = "analysis.json"
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
-def save(result: Analysis, directory: Path) -> list[Path]:
+def save(result: Findings, directory: Path) -> list[Path]:
     """Write every file in a scratch directory, and only then move them into place."""
     if directory.exists() and not directory.is_dir():
         raise NotADirectoryError(errno.ENOTDIR, "is a file, not a directory", str(directory))
-    record = result.to_dict()
+    record = as_record(result)
     with noting_warnings(record["notes"]):
         writers = _writers(result)
     record["notes"] = list(dict.fromkeys(record["notes"]))
@@ -72,12 +72,12 @@ def _earlier_files(directory: Path) -> set[str]:
         return set()
 
 
-def _writers(result: Analysis) -> dict[str, Writer]:
-    exact, settings = result.exact, result._settings
+def _writers(result: Findings) -> dict[str, Writer]:
+    exact, settings = result.exact, result.settings
     guessed, prob = settings.guess.quantity, settings.prob
     until = max(settings.mission_times)
     writers: dict[str, Writer] = {
-        "report.txt": partial(_text, str(result)),
+        "report.txt": partial(_text, as_text(sections(result))),
         "data.csv": partial(_csv, result.test.to_frame()),
         "posterior.csv": partial(_csv, result.summary.reset_index()),
         "confidence_bounds.csv": partial(_csv, result.confidence_bounds.reset_index()),
@@ -93,8 +93,8 @@ def _writers(result: Analysis) -> dict[str, Writer]:
             plots.plot_estimates, result.estimates, guessed, exact, prob=prob
         ),
     }
-    if result._risk_method:
-        curve = efficiency_curve(exact, settings, result._risk_method, result.safe_range)
+    if result.risk_method:
+        curve = efficiency_curve(exact, settings, result.risk_method, result.safe_range)
         writers["efficiency.png"] = _picture(plots.plot_risk, curve)
         writers["efficiency.nc"] = partial(curve.to_netcdf, engine="h5netcdf")
     draws = exact.draw(quantities=settings.quantities, random_seed=settings.random_seed)
