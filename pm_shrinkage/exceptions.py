@@ -49,7 +49,17 @@ class DoubtfulReadingWarning(ShrinkageWarning):
 
 
 class PooledGroupsWarning(ShrinkageWarning):
-    """A column that was not used splits the units into groups, stress levels or failure modes."""
+    """A column that was not used splits the units into groups, stress levels or failure modes.
+
+    Attributes
+    ----------
+    columns : tuple of str
+        The names of such columns in ``test.covariates``.
+    """
+
+    def __init__(self, message: str = "", columns: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.columns = columns
 
 
 class AlignmentWarning(ShrinkageWarning):

@@ -1,14 +1,17 @@
 """Life tests from the files that engineers keep.
 
-A source yields numbered rows of cells (`sources`, `text`, `workbook`). The first rows show where
-the table starts (`head`) and what its columns are for (`roles`). Only those columns are kept
-(`table`), parsed (`times`, `dates`, `status`) and put together (`layouts`).
+A source yields numbered rows of cells (`sources`, `text`, `workbooks`). The first rows show where
+the data start (`head`), and the rest are gathered into columns (`table`, `columns`). Headers and
+values show what each column is for (`roles`, `chooser`, `companions`). Those that have a role are
+parsed (`times`, `dates`, `status`) and put together (`layouts`, `tallies`), and the others are kept
+(`covariates`). What the file does not settle is refused (`questions`) or warned of (`doubts`).
 """
 
 from __future__ import annotations
 
 import os
 import sys
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import IO, Any
 
@@ -16,10 +19,14 @@ import pandas as pd
 
 from pm_shrinkage import _checks
 from pm_shrinkage.data.life_test import LifeTest
+from pm_shrinkage.exceptions import DoubtfulReadingWarning, ShrinkageWarning
+from pm_shrinkage.reading.covariates import covariates, pooled_groups, select
+from pm_shrinkage.reading.doubts import doubt_columns, doubt_rows
 from pm_shrinkage.reading.layouts import build
 from pm_shrinkage.reading.options import Options
+from pm_shrinkage.reading.roles import assign
 from pm_shrinkage.reading.sources import open_sheet
-from pm_shrinkage.reading.table import collect
+from pm_shrinkage.reading.table import check_rows, collect
 
 __all__ = ["read"]
 
@@ -40,6 +47,9 @@ def read(
     removed: str | int | None = None,
     start: str | int | None = None,
     end: str | int | None = None,
+    entry: str | int | None = None,
+    tested: str | int | None = None,
+    where: Mapping[Any, Any] | None = None,
     ignore: str | int | None = None,
     failed: str | int | None = None,
     survived: str | int | None = None,
@@ -54,7 +64,7 @@ def read(
     last_row: int | None = None,
     verbose: bool = True,
 ) -> LifeTest:
-    """Read a life test from a text file, an Excel workbook or a DataFrame.
+    """Read a life test from a text file, a workbook or a DataFrame.
 
     Most files need no argument. What is ambiguous or broken raises a ValueError that names the
     row, the cause and the argument that settles it. A column is given by its header, or by its
@@ -63,9 +73,10 @@ def read(
     Parameters
     ----------
     source : path, file object or DataFrame
-        CSV, TSV or other delimited text, or an .xlsx workbook.
+        CSV, TSV or other delimited text, or an .xlsx, .xls or .ods workbook.
     n : int, optional
-        The number of units on test, when only failures are listed. Alone, it means type II.
+        The number of units on test, when only failures are listed. Alone, it means type II. With
+        numbers of failures, it means that the same units were inspected at each time.
     stop : float, optional
         With `n`, the time at which a type I test stopped.
     time, status, count : column, optional
@@ -79,8 +90,16 @@ def read(
         Each failure's rank among `n` units, or the units withdrawn at it.
     start, end : column, optional
         The dates on which each unit entered and left service.
+    entry : column, optional
+        The age at which each unit came under observation. Beside dates, the date on which it did.
+    tested : column, optional
+        The number of units tested or at risk at each time, of which `failures` were found failed.
+    where : dict, optional
+        Keep only the rows that have these values, as in ``{"lot": "A"}``. The text ``"80"`` and
+        the number 80 match each other.
     ignore : str, optional
-        Columns to leave out, separated by commas.
+        Columns to leave out altogether, separated by commas. Any other column that has no role is
+        kept in the result's `covariates`.
     failed, survived : str, optional
         The status values that mean a failure, and a survivor, separated by commas.
     unit : {"seconds", "minutes", "hours", "days", "weeks", "years"}, optional
@@ -109,6 +128,13 @@ def read(
     -------
     LifeTest
 
+    Warns
+    -----
+    DoubtfulReadingWarning
+        If a meaning had to be chosen that the file does not settle.
+    PooledGroupsWarning
+        If a covariate splits the units into groups, stress levels or failure modes.
+
     Examples
     --------
     >>> import io
@@ -129,8 +155,17 @@ def read(
     options = Options.checked(given)
     _checks.instance("verbose", verbose, bool, "True or False")
     table = collect(open_sheet(source, options), options)
-    test = build(table, options)
-    test = replace(test, reading=table.report(test))
+    assign(table, options)
+    check_rows(table, options)
+    select(table, options)
+    table.doubts += doubt_columns(table, options)
+    test, origin = build(table, options)
+    table.doubts += doubt_rows(table, test, origin, options)
+    warnings: list[ShrinkageWarning] = [*map(DoubtfulReadingWarning, table.doubts)]
+    warnings += pooled_groups(table, test, origin)
+    test = replace(test, covariates=covariates(table, origin), reading=table.report(test, warnings))
     if verbose:
         print(test.reading, file=sys.stderr)
+    for warning in warnings:
+        _checks.warn(warning)
     return test

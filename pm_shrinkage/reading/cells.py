@@ -4,18 +4,25 @@ from __future__ import annotations
 
 import numbers
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date, time, timedelta
 from decimal import Decimal
-from typing import TypeAlias
+from enum import Enum
+from typing import NamedTuple, TypeAlias
 
-from pm_shrinkage.reading.words import MISSING, UNITS, plain
+import numpy as np
+import pandas as pd
+
+from pm_shrinkage.reading.words import INFINITE, MISSING, UNITS, plain
 
 #: A float is a number that the source itself held as one. Everything else is text.
 Cell: TypeAlias = str | float
 #: A row's number in the source, and its cells.
 Row: TypeAlias = tuple[int, Sequence[Cell]]
+
+#: The separator of text whose columns are lined up with tabs or spaces.
+ALIGNED = "  "
 
 MAX_ROWS = 10_000_000
 MAX_BYTES = 500_000_000
@@ -28,6 +35,10 @@ NUMBER = {
         rf"(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
     )
     for mark, other, lakhs in ((".", ",", r"|[1-9]\d?(?:,\d\d)+,\d{3}"), (",", ".", ""))
+}
+_TO_FLOAT = {
+    mark: str.maketrans({**dict.fromkeys(GROUPING + other), mark: ".", "\u2212": "-"})
+    for mark, other in (".,", ",.")
 }
 CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 _PART = r"(\d{1,4}|[^\W\d_]{3,9})"
@@ -45,6 +56,25 @@ MONTHS = {
 }
 
 
+class Disguise(Enum):
+    """A way in which a workbook shows one thing and stores another. Each completes a message."""
+
+    HIDDEN_ROW = "is in a hidden or filtered row, and was read. Delete such rows to leave them out"
+    HIDDEN_COLUMN = "is in a hidden column, and was read. Show the column if it is the right one"
+    STRUCK = "is struck through, and was read. Delete such rows to leave them out"
+    FORMATTED = "is shown as something else by its format, and was read as stored. Clear the format"
+    STALE = "is the saved result of a formula that is only calculated by hand. Recalculate it"
+    MERGED = "is merged over several rows, and was counted in each. Give each row its own number"
+    STYLED = "stands out by its colour or font. If that marks a survivor, add a status column"
+
+
+class Area(NamedTuple):
+    """A rectangle of cells, by the numbers of its rows and the indices of its columns."""
+
+    rows: range
+    columns: range
+
+
 @dataclass(frozen=True)
 class Sheet:
     """The rows of a source, to be read once."""
@@ -59,6 +89,12 @@ class Sheet:
     header_row: int | None = None
     #: What messages call a row.
     place: Callable[[int], str] = "row {}".format
+    #: A DataFrame's own columns, which keep their types as covariates.
+    series: Sequence[pd.Series] = ()
+    #: A workbook's merged cells.
+    merged: Sequence[Area] = ()
+    #: The cells of a workbook that show something other than their value, by the way they do.
+    disguised: Mapping[Disguise, Sequence[Area]] = field(default_factory=dict)
 
 
 def as_cell(value: object) -> Cell:
@@ -138,6 +174,52 @@ def is_value(cell: Cell) -> bool:
         return True
     text = split_time(written(cell))[0]
     return _is_number(text) or CLOCK.fullmatch(text) is not None or is_date(cell)
+
+
+def as_number(text: str) -> tuple[float, float]:
+    """Return a text's value with a decimal point and with a decimal comma, or NaN."""
+    if text.casefold() in INFINITE:
+        return np.inf, np.inf
+    point, comma = (
+        float(text.translate(_TO_FLOAT[mark])) if NUMBER[mark].fullmatch(text) else np.nan
+        for mark in ".,"
+    )
+    # A number too large for a float must not pass for a survivor's open bound.
+    return (point, comma) if point < np.inf or comma < np.inf else (np.nan, np.nan)
+
+
+def as_numbers(cells: Sequence[Cell]) -> dict[str, np.ndarray]:
+    """Return the cells' values with each decimal mark. NaN where a cell is no such number."""
+    readings = _plain_readings(cells)
+    point, comma = readings.values()
+    for at in np.flatnonzero(np.isnan(point) & np.isnan(comma)).tolist():
+        point[at], comma[at] = as_number(written(cells[at]))
+    return readings
+
+
+def _plain_readings(cells: Sequence[Cell]) -> dict[str, np.ndarray]:
+    """Read at once the cells that are digits with at most one mark, as nearly all are."""
+    typed = np.array([np.nan if isinstance(cell, str) else cell for cell in cells], dtype=float)
+    readings = {".": typed, ",": typed.copy()}
+    texts = np.array([c if isinstance(c, str) and len(c) < 25 else "" for c in cells], dtype=str)
+    if not texts.size:
+        return readings
+    texts = np.strings.strip(texts)
+    for mark, other in (".,", ",."):
+        at = np.strings.find(texts, mark)
+        mine = np.flatnonzero((at >= 0) | (mark == "."))
+        if not mine.size:
+            continue
+        mine = mine[np.strings.isdecimal(np.strings.replace(texts[mine], mark, "", 1))]
+        digits, at = texts[mine], at[mine]
+        values = np.array([float(text.replace(",", ".")) for text in digits.tolist()])
+        grouped = (at > 0) & (at <= 3) & (np.strings.str_len(digits) == at + 4)
+        grouped &= ~np.strings.startswith(digits, "0")
+        readings[mark][mine] = values
+        readings[other][mine] = np.select(
+            [at < 0, grouped], [values, np.rint(1000 * values)], np.nan
+        )
+    return readings
 
 
 def _is_number(text: str) -> bool:

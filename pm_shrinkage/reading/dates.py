@@ -10,8 +10,9 @@ from datetime import date, datetime, time, timedelta
 import numpy as np
 
 from pm_shrinkage.reading.cells import DATE, MONTHS, is_absent, is_date, written
+from pm_shrinkage.reading.columns import Column
 from pm_shrinkage.reading.options import Options
-from pm_shrinkage.reading.table import Column, Table
+from pm_shrinkage.reading.table import Table
 from pm_shrinkage.reading.words import SECONDS, plain
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:.*)?|(?:19|20)\d{6}")
@@ -26,11 +27,14 @@ def holds_dates(column: Column) -> bool:
     return any(is_date(cell) or _ISO.fullmatch(written(cell)) for cell in column.cells)
 
 
-def read_ages(table: Table, options: Options) -> tuple[np.ndarray, np.ndarray]:
-    """Return each row's time in service, and whether its end date is missing."""
+def read_ages(table: Table, options: Options) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each row's time in service, whether its end date is missing, and its age at entry."""
     start, end = table.columns["start"], table.columns["end"]
-    order, (starts, ends) = _read_dates([start, end], options)
-    start.refuse(start.spread([m is None for m in starts]), "must be a date. Fill it in.")
+    entry = table.columns.get("entry", start)
+    order, (starts, ends, *rest) = _read_dates(list(dict.fromkeys([start, end, entry])), options)
+    entries = rest[0] if rest else starts
+    for column, moments in ((start, starts), (entry, entries)):
+        column.refuse(column.spread([m is None for m in moments]), "must be a date. Fill it in.")
     running = end.spread([moment is None for moment in ends])
     if options.as_of is None:
         end.refuse(running, "has no date. If the unit still works, pass the date with as_of=.")
@@ -51,7 +55,10 @@ def read_ages(table: Table, options: Options) -> tuple[np.ndarray, np.ndarray]:
         + (f" Dates are read as {_ORDERS[order]}." if order else "")
         + (f" Units without an end survived to {options.as_of}." if running.any() else "")
     )
-    return (ended - began) / (SECONDS[unit] * 1e6), running
+    # A unit that was installed after the records began entered them at age 0.
+    entered = np.maximum(_microseconds(entry, entries, origin), began)
+    length = SECONDS[unit] * 1e6
+    return (ended - began) / length, running, (entered - began) / length
 
 
 def _as_of(options: Options) -> datetime:

@@ -1,143 +1,281 @@
-"""Questions about the columns that were left out, wherever one could change what the rows mean."""
+"""Signs that a reading, though it is the usual one, may not be what the file means."""
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
 
+import numpy as np
+
+from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.reading import words
-from pm_shrinkage.reading.fields import Field
+from pm_shrinkage.reading.cells import Disguise
+from pm_shrinkage.reading.columns import Column, labels
 from pm_shrinkage.reading.options import Options
+from pm_shrinkage.reading.status import stated_meanings
+from pm_shrinkage.reading.table import Table
 
-Chosen = dict[str, Field]
-
-
-def question(field: Field, role: str, doubt: str) -> str:
-    """Word a doubt that one argument settles either way."""
-    name = field.argument
-    return f"{field.label} {doubt}. Pass {role}={name} if so, or ignore={name} if not."
+# A pattern that chance would give less often than this is worth a word.
+_CHANCE = 0.05
+_COUNTS = {"count", "failures", "suspensions", "tested", "removed"}
 
 
-def doubts(chosen: Chosen, unused: list[Field], options: Options) -> Iterator[str]:
-    """Yield what must be settled before these columns can be trusted."""
-    named = options.columns.keys()
-    for field in unused:
-        late = field.header.words & {"entry", "truncation", "risk"} and field.values != {"0"}
-        if late and field.numeric and not field.serial:
-            yield (
-                f"{field.label} may hold ages at entry or units at risk, which cannot be read. "
-                f"If it does not, pass ignore={field.argument}."
-            )
-    if not (named & {"time", "failures", "suspensions"} or chosen.keys() & {"lower", "start"}):
-        yield from _inspections(chosen, unused)
-    if "time" in chosen and not chosen.keys() & {"status", "failures"}:
-        yield from _status(unused)
-        if not chosen.keys() & {"rank", "removed"}:
-            yield from _scheme(unused, options)
-    if "time" not in chosen and chosen.keys() >= {"failures", "suspensions"}:
-        for field in unused:
-            if field.header.kind == "time" and field.header.exact and field.numeric:
-                yield question(field, "time", "may be the time at which each row counts its units")
-    if "status" in chosen and "status" not in named:
-        yield from _lots(chosen, unused)
-    if "start" in chosen:
-        yield from _dates(chosen["end"], unused)
-        if "status" not in chosen:
-            yield from _status([field for field in unused if not field.dated], gaps=False)
-    if "count" not in chosen:
-        for field in filter(_several, unused):
-            said = field.header.words
-            if said & words.AMOUNTS and said <= words.AMOUNTS | {"group", "sample", "on", "test"}:
-                yield question(field, "count", "may be the number of units in each row")
+def doubt_columns(table: Table, options: Options) -> list[str]:
+    """Return the doubts about which columns were chosen."""
+    doubts = list(_disguises(table))
+    if "time" in table.columns and "time" not in options.columns:
+        doubts += _other_lives(table, table.columns["time"])
+    if "entry" not in table.columns and table.columns.keys() & {"time", "lower"}:
+        doubts += _entries(table, options)
+    return doubts
 
 
-def _several(field: Field) -> bool:
-    return field.whole and not field.serial and not field.values <= {"0", "1"}
+def doubt_rows(table: Table, test: LifeTest, origin: np.ndarray, options: Options) -> list[str]:
+    """Return the doubts that the rows raise, now that they are read."""
+    columns, doubts = table.columns, list[str]()
+    if "status" in columns and not stated_meanings(table, options):
+        doubts += _flags(columns["status"], test)
+    if "time" in columns and not columns.keys() & {"status", "failures", "rank", "removed"}:
+        doubts += _unmarked_survivors(table, test, options)
+    if "time" in columns:
+        doubts += _inspections(table, test)
+    if "lower" in columns and "failures" not in columns:
+        doubts += _equal_bounds(table, test)
+    if "failures" not in columns and np.all(origin >= 0):
+        doubts += _counts(table, test, origin)
+    return doubts
 
 
-def _inspections(chosen: Chosen, unused: list[Field]) -> Iterator[str]:
-    """Ask about "last OK" and "found failed", which would pass for the times of two units."""
-    spare = [field for field in unused if field.numeric and not (field.flags or field.serial)]
-    roles = ("time",) if "time" in chosen else ("failures", "suspensions")
-    fields = [*(chosen[role] for role in roles if role in chosen), *spare]
-    for lower, upper in itertools.permutations(fields, 2):
-        early, late = lower.header.words, upper.header.words
-        if early & words.FAILED or not early & (words.SURVIVED | words.INSPECTED):
-            continue
-        lost = (lower in spare) != (upper in spare) and "time" not in chosen
-        inspected = lost or "ok" in early or (early | late) & words.INSPECTED
-        successive = early & {"last", "previous"} and late & words.INSPECTED
-        if successive or (inspected and late & words.FAILED):
-            others = "time= and status=" if "time" in chosen else "failures= and suspensions="
-            yield (
-                f"{lower.label}, {upper.label} may bound each failure. Pass "
-                f"lower={lower.argument} and upper={upper.argument} if so, or else {others}."
-            )
+def _disguises(table: Table) -> Iterator[str]:
+    """Point out the cells in use that a workbook shows as something other than they hold."""
+    columns = table.columns
+    disguised = dict(table.sheet.disguised)
+    disguised[Disguise.MERGED] = [area for area in table.sheet.merged if len(area.rows) > 1]
+    tallied = "failures" in columns and bool(columns.keys() & {"time", "lower"})
+    concerned = {
+        Disguise.MERGED: [
+            c for r, c in columns.items() if r == "count" or (tallied and r in _COUNTS)
+        ],
+        Disguise.STYLED: [columns["time"]]
+        if columns.keys() - {"count", "unit"} == {"time"}
+        else [],
+    }
+    for disguise, areas in disguised.items():
+        for column in concerned.get(disguise, columns.values()):
+            marked = np.zeros(len(table.rows), dtype=bool)
+            for area in (area for area in areas if column.index in area.columns):
+                marked[slice(*np.searchsorted(table.rows, [area.rows.start, area.rows.stop]))] = (
+                    True
+                )
+            if marked.any() and not (disguise is Disguise.STYLED and marked.all()):
+                yield str(column.error(int(marked.argmax()), f"{disguise.value}."))
+                break
 
 
-def _status(unused: list[Field], gaps: bool = True) -> Iterator[str]:
-    """Ask before every unit is taken for a failure. With `gaps`, an empty cell may be the mark."""
-    for field in unused:
-        said, entries = field.header.words, {words.spelling(text) for text in field.sample}
-        blank = entries & (words.MISSING | {"", "0"})
-        partial = gaps and said & (words.FAILED | words.FAULTS) and blank and entries - blank
-        if partial and "0" not in blank:
-            yield (
-                f"{field.label} is filled in for only some units, which may be those that failed. "
-                f"Pass status={field.argument} and survived={min(blank)!r} if so, or "
-                f"ignore={field.argument} if not."
-            )
-        reasons = said & words.OUTCOME and len(entries) > 1 and not field.dated
-        if _several(field) and said & (words.PLURALS | {"suspended", "censored"}):
-            yield (
-                f"{field.label} may count units. Pass time=, failures= and suspensions= for the "
-                f"numbers at each time, or ignore={field.argument}."
-            )
-        if partial or reasons or (not said & words.IDENTIFIERS and _flagged(field)):
-            yield question(field, "status", "may say which units failed")
-
-
-def _flagged(field: Field) -> bool:
-    if field.header.kind in ("rank", "removed"):
-        return False
-    if field.header.words and field.header.words <= words.SUBJECTS and field.numeric:
-        return False
-    gaps = field.header.kind == "status" and not field.dated and field.values and "" in field.sample
-    return (field.flags and not field.serial) or field.hints_at_status or bool(gaps)
-
-
-def _scheme(unused: list[Field], options: Options) -> Iterator[str]:
-    """Ask about the letters that papers use for ranks and withdrawals."""
-    for field in filter(_several, unused):
-        said = field.header.words
-        if options.n and said - {"number"} in ({"order"}, {"i"}, {"j"}, {"r"}):
-            yield question(field, "rank", "may hold the rank of each failure")
-        if said in ({"r"}, {"r", "i"}, {"ri"}):
-            yield question(field, "removed", "may count the units withdrawn at each failure")
-
-
-def _lots(chosen: Chosen, unused: list[Field]) -> Iterator[str]:
-    """Ask about "failures" beside a lot's size, where 1 is one failure and not a whole lot."""
-    status = chosen["status"]
-    amounts = [field for field in unused if field.header.words & (words.AMOUNTS | {"ss"})]
-    sizes = [field for field in (chosen.get("count"), *amounts) if field and _several(field)]
-    tested = any(f.header.words in ({"sample", "size"}, {"units", "on", "test"}) for f in sizes)
-    if sizes and status.numeric and (tested or status.header.words & words.PLURALS):
+def _other_lives(table: Table, time: Column) -> Iterator[str]:
+    """Doubt a column of times that another column has as good a claim to be."""
+    header = time.header
+    others = [c for c in table.unused if c.measured and len(c.cells) > 1 and not _same(c, time)]
+    others = [c for c in others if not (c.header.kind or c.header.aside or c.header.stress)]
+    # An age may be any unit's property, and a few repeated values a setting of the test.
+    weak = header.kind != "time" or ("age" in header.words and not header.unit)
+    weak |= time.repeats and not header.exact
+    rivals = [c for c in others if "survival" in c.header.words and not _falls_from_one(c, time)]
+    if weak or not header.exact:
+        rivals += [column for column in others if column.header.unit and column not in rivals]
+    if weak and not (header.unit and header.kind is None):
+        rivals += [c for c in others if c not in rivals and (header.kind is None or not c.repeats)]
+    if rivals:
         yield (
-            f"{status.label} may count units among those in {sizes[0].label}. If so, give the "
-            "failures and survivors a column each, and pass time=, failures= and suspensions=. "
-            f"If not, pass status={status.argument}."
+            f"The times were taken from {time.label}, but {labels(rivals)} may be the life. "
+            f"Name the right column with time=, as in time={rivals[0].argument}."
+        )
+    if header.kind == "status" and header.words & words.PLURALS and time.whole:
+        periods = [column for column in table.unused if column.rising]
+        if periods and (time.repeats or "0" in time.values):
+            yield (
+                f"{time.label} was taken as times, but may count the failures at each value of "
+                f"{periods[-1].label}. If so, pass time={periods[-1].argument}, "
+                f"failures={time.argument} and the number of units as n=."
+            )
+
+
+def _same(column: Column, time: Column) -> bool:
+    """Whether a column is the times again, in another unit."""
+    with np.errstate(all="ignore"):
+        ratios = column.numbers / time.numbers
+    ratios = ratios[np.isfinite(ratios)]
+    return len(ratios) > 1 and bool(np.ptp(ratios) <= 0.02 * abs(ratios.mean()))
+
+
+def _falls_from_one(column: Column, time: Column) -> bool:
+    """Whether a column is a survival curve, which never rises with time."""
+    return not np.any(np.diff(column.numbers[np.lexsort((-column.numbers, time.numbers))]) > 0)
+
+
+def _entries(table: Table, options: Options) -> Iterator[str]:
+    """Doubt a column that is never above the time, which is how ages at entry look."""
+    time = table.columns.get("time") or table.columns["lower"]
+    latest = table.columns.get("upper", time)
+    for column in table.unused:
+        header = column.header
+        if header.kind == "truncation" and column.flags and column.levels & words.TRUE:
+            yield (
+                f"{column.label} speaks of truncation, but was not used. Name any ages at entry "
+                "with entry=."
+            )
+        if not column.measured or header.aside or header.stress or not column.below(latest):
+            continue
+        if header.kind == "lower" and "time" in options.columns:
+            continue
+        ages = column.numbers[np.isfinite(column.numbers)]
+        if ages.min() < 0 or not ages.any() or _same(column, time):
+            continue
+        timelike = header.kind in ("start", "entry", "truncation", "lower") or header.words == {
+            "t",
+            "0",
+        }
+        timelike |= header.kind == "time" and header.unit in (None, time.header.unit)
+        # The chance that every row would be below its time, were the column shuffled.
+        shares = np.searchsorted(np.sort(ages), latest.numbers, side="right") / len(ages)
+        unlikely = np.prod(shares[np.isfinite(latest.numbers)]) < _CHANCE
+        from_zero = (
+            ages.min() == 0 and ages.max() > np.nanmin(latest.numbers) and not column.repeats
+        )
+        if timelike or (header.kind is None and (unlikely or from_zero)):
+            name = column.argument
+            bounds = f"lower={name} and upper={time.argument} if it is the last inspection, "
+            yield (
+                f"{column.label} is never above {latest.label}, but was not used. Pass "
+                f"entry={name} if it is the age at which each unit came under observation, "
+                f"{bounds if time is latest else ''}or ignore={name} if it is another quantity."
+            )
+
+
+def _flags(status: Column, test: LifeTest) -> Iterator[str]:
+    """Doubt 0s and 1s that the times contradict, or that "censored" alone explains."""
+    failed, held = np.isfinite(test.upper), test.counts > 0
+    if status.levels != {"0", "1"} or np.any(failed & (test.lower < test.upper)):
+        return
+    failures, survivors = test.lower[failed & held], test.lower[~failed & held]
+    if not (len(failures) and len(survivors)):
+        return
+    # A test stops with its survivors, so they are the ones that share the longest time.
+    top = held & (test.lower == test.lower[held].max())
+    failed_last, survived_last = (test.counts[top & side].sum() for side in (failed, ~failed))
+    reversed_ = failed_last > 1 and not survived_last
+    reversed_ = reversed_ and _tied(test, failed) >= 2 > _tied(test, ~failed) and len(survivors) > 1
+    borne_out = survived_last > max(1, failed_last) or survivors.min() >= failures.max()
+    # Many files headed "censored" hold R's status, in which 1 is a failure.
+    unsure = "censored" in status.header.words and not borne_out and "1" not in status.name
+    if reversed_ or unsure:
+        one = status.spread([words.spelling(str(cell)) == "1" for cell in status.cells])
+        code = int(bool(failed[0]) == bool(one[0])) if len(one) == len(failed) else int(not unsure)
+        cause = (
+            "though the longest times are all equal" if reversed_ else "but files differ on that"
+        )
+        yield (
+            f"{code} in {status.label} was taken as a failure, {cause}. Pass failed={1 - code} if "
+            f"it is a survivor, or failed={code} if it is a failure."
         )
 
 
-def _dates(end: Field, unused: list[Field]) -> Iterator[str]:
-    """Ask about a second end date, and about times of day."""
-    for field in unused:
-        pairs = zip(field.sample, end.sample, strict=True)
-        ending = field.header.kind == "end" and field.dated and any(a and not b for a, b in pairs)
-        if ending or (field.clock and field.header.kind in ("start", "end")):
-            merge = "with a status" if ending else "in the cells of the dates"
+def _tied(test: LifeTest, rows: np.ndarray) -> float:
+    """Return how many of these rows' units share a time, on average."""
+    return test.counts[rows].sum() / len(np.unique(test.lower[rows]))
+
+
+def _unmarked_survivors(table: Table, test: LifeTest, options: Options) -> Iterator[str]:
+    """Doubt that every unit failed, where there is no status."""
+    if test.failures < test.n or options.n is not None:
+        return
+    for column in table.unused:
+        if column.broken or (column.sided and column.header.words & {"type", "kind"}):
             yield (
-                f"{field.label} would be lost. Keep one start and one end, {merge}, or pass "
-                f"ignore={field.argument}."
+                f"Every unit was taken as failed, but {column.label} may be a status. Pass "
+                f"status={column.argument} if so, or ignore={column.argument} if not."
+            )
+    top = test.lower.max()
+    last = test.lower == top
+    if (tied := test.counts[last].sum()) < 2:
+        return
+    times, which = np.unique(test.lower[~last], return_inverse=True)
+    most = np.bincount(which, test.counts[~last]).max(initial=0)
+    # Two units are a sign only at a round time, such as one would choose to stop a test at.
+    chosen = _is_round(top) and not all(map(_is_round, times[-3:]))
+    if tied > max(1.5 * most, 2) or (chosen and tied >= most):
+        yield (
+            f"{tied} units share the longest time in {table.columns['time'].label}, {top:.15g}, "
+            "and were taken as failures. If they outlasted the test, write + after their times or "
+            f"add a status column. If they failed, pass n={test.n}."
+        )
+
+
+def _is_round(time: float) -> bool:
+    return float(f"{time:.2g}") == time
+
+
+def _inspections(table: Table, test: LifeTest) -> Iterator[str]:
+    """Doubt exact failure times that are the times of inspections."""
+    time, status = table.columns["time"], table.columns.get("status")
+    timed = test.lower == test.upper
+    if not timed.any() or timed.sum() < np.isfinite(test.upper).sum():
+        return
+    judged = status is not None and bool(status.levels & {"pass", "passed"}) and time.repeats
+    judged = (
+        judged
+        and np.isin(test.lower[~timed], test.lower[timed]).mean() > 0.5
+        and len(np.unique(test.lower[~timed])) > 1
+    )
+    if judged or time.header.words & words.READOUTS:
+        yield (
+            f"Failures were taken to happen at the times in {time.label}, which may be those of "
+            "inspections. If so, write Left as the status of a unit that was inspected only once, "
+            "or give each failure a lower and an upper bound."
+        )
+
+
+def _equal_bounds(table: Table, test: LifeTest) -> Iterator[str]:
+    """Doubt equal bounds that come only before the first interval, or after the last."""
+    status = table.columns.get("status")
+    timed = (test.lower == test.upper) & (test.counts > 0)
+    spans = (test.lower < test.upper) & np.isfinite(test.upper)
+    if not (timed.any() and spans.any()) or (status and not status.numeric):
+        return
+    first, last = test.lower[spans].min(), test.upper[spans].max()
+    if np.isin(test.lower[timed], [first, last]).all() and spans.sum() > 1:
+        yield (
+            f"Equal bounds in {labels([table.columns['lower'], table.columns['upper']])} were "
+            "taken as timed failures, but come only at the first or last inspection. Give a unit "
+            "that had already failed a lower bound of 0, and a survivor no upper bound."
+        )
+
+
+def _counts(table: Table, test: LifeTest, origin: np.ndarray) -> Iterator[str]:
+    """Doubt that each row is one unit, where a column looks like the size of each."""
+    failed = np.isfinite(test.upper)
+    for column in (column for column in table.unused if column.several):
+        sizes, header, name = column.numbers[origin], column.header, column.argument
+        if header.kind == "tested" and np.nanmax(sizes) > test.n:
+            yield (
+                f"{column.label} was not used, but holds more units than were read. Pass "
+                f"count={name} if it is the size of each row, tested={name} and failures= if the "
+                f"rows count failures among them, or ignore={name}."
+            )
+            continue
+        if (
+            "count" in table.columns
+            or header.stress
+            or header.aside
+            or header.unit
+            or column.identifies
+        ):
+            continue
+        # Units fail singly or in small numbers, and survive together. Codes run 1, 2, 3.
+        uneven = np.nanmax(sizes) > 2 * len(column.cells) and np.nanmin(sizes) >= 0
+        together = not failed[np.nanargmax(sizes)] and np.any(sizes[failed] == 1)
+        singly = np.mean(sizes == 1) >= 0.5 and np.nanmin(sizes) == 1 and not column.name
+        if (uneven and together and np.median(sizes[failed]) <= 3) or singly:
+            yield (
+                f"Each row was taken as one unit, but {column.label} may count them. Pass "
+                f"count={name} if so, or ignore={name} if not."
             )

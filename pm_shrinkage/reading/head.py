@@ -110,6 +110,12 @@ def has_row_names(names: Sequence[Cell], body: list[Row]) -> bool:
     return bool(body) and starts == [(1, str(i + 1)) for i in range(len(body))]
 
 
+def numbers_columns(row: Sequence[Cell]) -> bool:
+    """Whether a row is 0, 1, 2 and so on, as pandas heads columns that have no names."""
+    texts = list(itertools.dropwhile(lambda text: not text, map(written, row)))
+    return bool(texts) and texts == [str(index) for index in range(len(texts))]
+
+
 def resembles(row: Sequence[Cell], data: Sequence[Cell]) -> bool:
     """Whether a row has its values where a row of data has them, and is no "label: value"."""
     places = [[i for i, cell in enumerate(cells) if is_value(cell)] for cells in (row, data)]

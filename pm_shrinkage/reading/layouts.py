@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.reading import cells
 from pm_shrinkage.reading.dates import holds_dates, read_ages
 from pm_shrinkage.reading.options import Options
-from pm_shrinkage.reading.status import read_status
+from pm_shrinkage.reading.status import Status, read_status
 from pm_shrinkage.reading.table import Table, summary_error
-from pm_shrinkage.reading.times import Numbers, read_numbers
-from pm_shrinkage.reading.words import PLURALS
+from pm_shrinkage.reading.tallies import from_tallies
+from pm_shrinkage.reading.times import Numbers, finite_times, read_numbers, refuse_marks
+
+#: A test, and for each of its rows the index of the table's row that it comes from. That is -1
+#: for the units that only `n` accounts for.
+Traced = tuple[LifeTest, np.ndarray]
 
 
-def build(table: Table, options: Options) -> LifeTest:
+def build(table: Table, options: Options) -> Traced:
     """Return the life test that a table describes."""
     columns = table.columns
-    bare = not columns.keys() & {"lower", "start", "suspensions", "rank", "removed"}
-    if not len(next(iter(columns.values())).rows) and not (options.stop and bare):
+    bare = not columns.keys() & {"lower", "start", "suspensions", "rank", "removed", "tested"}
+    if not len(table.rows) and not (options.stop and bare):
         raise ValueError(
             f"{table.sheet.name} has a header but no data. "
             "For a test without failures, pass n= and stop=."
@@ -28,31 +34,57 @@ def build(table: Table, options: Options) -> LifeTest:
     dated = "start" in columns and holds_dates(columns["start"])
     if options.as_of is not None and not dated:
         raise ValueError("as_of= needs columns of dates. Name them with start= and end=.")
-    other = ("status", "unit", *(("start", "end") if dated else ()))
+    other = ("status", "unit", *(("start", "end", "entry") if dated else ()))
     numbers = read_numbers(table, [role for role in columns if role not in other], options)
     counts = numbers["count"].values if "count" in numbers else None
-    failed = read_status(table, options) if "status" in columns else None
-    if options.last_row is None and not dated:
-        _refuse_bare_summary(table, numbers, failed)
-
+    status = read_status(table, options) if "status" in columns else None
+    if options.last_row is None and not (dated or options.where):
+        _refuse_bare_summary(table, numbers, status.failed if status else None)
     if counts is not None and len(counts):
         columns["count"].refuse(np.array([not counts.any()]), "starts a column of zeros only.")
-    if "time" in columns and "failures" in columns:
-        return _whole_sample(_from_tallies(table, numbers), options)
-    if "time" in columns:
-        return _from_times(table, numbers, failed, counts, options)
-    if "lower" in columns:
-        test = _from_bounds(table, numbers, failed, counts)
+
+    refuse_marks(table, numbers, "entry")
+    entry = numbers["entry"].values if "entry" in numbers else None
+    origin = np.arange(len(table.rows))
+    if "failures" in columns and columns.keys() & {"time", "lower"}:
+        test, origin = from_tallies(table, numbers, options)
+    elif "time" in columns:
+        test, origin = _from_times(table, numbers, status, counts, options)
+    elif "lower" in columns:
+        test = _from_bounds(table, numbers, status, counts)
+    elif dated:
+        times, running, entry = read_ages(table, options)
+        test = _from_ages(table, times, running, status, counts)
     elif "start" in columns:
-        times, running = read_ages(table, options) if dated else _elapsed(table, numbers, options)
-        if failed is None:
-            table.notes.append("There is no status, so every unit that has an end is a failure.")
-        else:
-            columns["end"].refuse(running & failed, "is needed, since the unit failed. Fill it in.")
-        test = LifeTest.from_events(times, ~running if failed is None else failed, counts)
+        times = _elapsed(table, numbers, options)
+        test = _from_ages(table, times, np.zeros(len(times), dtype=bool), status, counts)
     else:
-        test = _from_two_columns(table, numbers, options)
-    return _whole_sample(test, options)
+        test, origin = _from_two_lists(table, numbers, options)
+    if test.plan is None:
+        _check_totals(test, options)
+    if entry is not None and entry.any():
+        test = _entered(table, test, origin, entry)
+    return test, origin
+
+
+def _entered(table: Table, test: LifeTest, origin: np.ndarray, ages: np.ndarray) -> LifeTest:
+    """Give a test its ages at entry."""
+    column = table.columns["entry"]
+    if np.any(origin < 0):
+        raise ValueError(
+            f"n= adds survivors whose age at entry is not in {column.label}. Give each a row."
+        )
+    entry = ages[origin]
+    found_failed = (test.lower == 0) & (entry < test.upper) & np.isfinite(test.upper)
+    late = np.zeros(len(ages), dtype=bool)
+    late[origin[(entry > test.lower) & ~found_failed]] = True
+    column.refuse(
+        late,
+        "is after the unit was last known to work. Times must be ages, and not times since "
+        f"entry: name that column with time=. Or pass ignore={column.argument} if it is no age.",
+    )
+    table.notes.append("Each unit is known only because it lasted until its age at entry.")
+    return replace(test, plan=None, entry=entry)
 
 
 def _refuse_bare_summary(
@@ -72,23 +104,7 @@ def _refuse_bare_summary(
         raise summary_error(table.sheet, rows[-1], "holds the mean of the rows above")
 
 
-def _times(table: Table, numbers: dict[str, Numbers], role: str) -> np.ndarray:
-    """Return a column that must have a finite time in every row."""
-    values = numbers[role].values
-    table.columns[role].refuse(
-        ~np.isfinite(values), f"is not a time. Fill it in, or name the right column with {role}=."
-    )
-    return values
-
-
-def _refuse_marks(table: Table, numbers: dict[str, Numbers], *roles: str) -> None:
-    for role in numbers.keys() & set(roles):
-        table.columns[role].refuse(
-            numbers[role].marked, "is marked as a survivor, which does not fit here. Correct it."
-        )
-
-
-def _whole_sample(test: LifeTest, options: Options) -> LifeTest:
+def _check_totals(test: LifeTest, options: Options) -> None:
     """Refuse `n` and `stop` where the rows already account for every unit."""
     if options.stop is not None:
         raise ValueError(
@@ -96,48 +112,64 @@ def _whole_sample(test: LifeTest, options: Options) -> LifeTest:
         )
     if options.n not in (None, test.n):
         raise ValueError(f"n= must match the {test.n} units that the rows hold, got {options.n}.")
-    return test
 
 
 def _from_times(
     table: Table,
     numbers: dict[str, Numbers],
-    failed: np.ndarray | None,
+    status: Status | None,
     counts: np.ndarray | None,
     options: Options,
-) -> LifeTest:
-    times, marked = _times(table, numbers, "time"), numbers["time"].marked
+) -> Traced:
+    times, marked = finite_times(table, numbers, "time"), numbers["time"].marked
     if "rank" in numbers or "removed" in numbers:
-        _refuse_marks(table, numbers, "time")
+        refuse_marks(table, numbers, "time")
         if "rank" in numbers:
-            return _whole_sample(
-                _from_ranks(table, times, numbers["rank"].values, options), options
-            )
-        return _whole_sample(LifeTest.progressive(times, numbers["removed"].values), options)
-    if failed is not None:
+            test, origin = _from_ranks(table, times, numbers["rank"].values, options)
+        else:
+            test, origin = _progressive(times, numbers["removed"].values)
+        _check_totals(test, options)
+        return test, origin
+    if status is not None:
         table.columns["time"].refuse(
-            marked & failed, "is marked as a survivor, but its status is a failure. Correct one."
+            marked & status.failed,
+            "is marked as a survivor, but its status is a failure. Correct one.",
         )
     elif marked.any():
         table.notes.append("Times marked with + or > are survivors, and the others are failures.")
-        failed = ~marked
     planned = options.n is not None or options.stop is not None
-    if failed is None and not planned:
+    if status is None and not (planned or marked.any()):
         table.notes.append(
             "There is no status, so every unit failed. If more were tested, pass n=."
         )
         if counts is None:
-            return LifeTest.complete(times)
-    if failed is None:
-        failed = np.ones(len(times), dtype=bool)
-    if planned and failed.all():
+            return LifeTest.complete(times), np.argsort(times, kind="stable")
+    failed = status.failed if status else ~marked
+    if planned and failed.all() and not (status and (status.left | status.between).any()):
         return _stopped(table, times, counts, options)
-    return _whole_sample(LifeTest.from_events(times, failed, counts), options)
+    return _at_times(table, times, failed, status, counts), np.arange(len(times))
+
+
+def _at_times(
+    table: Table,
+    times: np.ndarray,
+    failed: np.ndarray,
+    status: Status | None,
+    counts: np.ndarray | None,
+) -> LifeTest:
+    """Return rows of one time each: of a failure, of a survivor, or by which a unit had failed."""
+    lower = times
+    if status is not None:
+        table.columns["status"].refuse(
+            status.between, "needs two times. Name their columns with lower= and upper=."
+        )
+        lower = np.where(status.left, 0, times)
+    return LifeTest.from_intervals(lower, np.where(failed, times, np.inf), counts)
 
 
 def _stopped(
     table: Table, times: np.ndarray, counts: np.ndarray | None, options: Options
-) -> LifeTest:
+) -> Traced:
     """Return a type I or type II test, of which the rows list the failures."""
     n, stop = options.n, options.stop
     if n is None:
@@ -149,71 +181,104 @@ def _stopped(
         raise cells.too_large(f"{failures:,} failures to list one by one for n=")
     if stop is not None:
         table.columns["time"].refuse(times > stop, f"is after stop={stop:g}. Correct one.")
+    origin = np.argsort(times, kind="stable")
     if counts is not None:
-        times = np.repeat(times, counts.astype(int))
+        origin = np.repeat(origin, counts[origin].astype(int))
     ending = "the last failure (type II)" if stop is None else f"{stop:g} (type I)"
     table.notes.append(f"The rows are the failures among {n:,} units, tested until {ending}.")
-    return LifeTest.type2(times, n) if stop is None else LifeTest.type1(times, n, stop)
+    times = times[origin]
+    test = LifeTest.type2(times, n) if stop is None else LifeTest.type1(times, n, stop)
+    return test, np.append(origin, -1) if n > failures else origin
 
 
-def _from_ranks(table: Table, times: np.ndarray, ranks: np.ndarray, options: Options) -> LifeTest:
+def _progressive(times: np.ndarray, removed: np.ndarray) -> Traced:
+    order = np.argsort(times, kind="stable")
+    return LifeTest.progressive(times, removed), np.repeat(order, 1 + (removed[order] > 0))
+
+
+def _from_ranks(table: Table, times: np.ndarray, ranks: np.ndarray, options: Options) -> Traced:
     column = table.columns["rank"]
     if options.n is None:
         raise ValueError(
-            f"the ranks in {column.field.label} need the number of units on test. Pass n=, "
-            f"or ignore={column.field.argument}."
+            f"the ranks in {column.label} need the number of units on test. Pass n=, "
+            f"or ignore={column.argument}."
         )
     column.refuse((ranks < 1) | (ranks > options.n), f"is not a rank from 1 to n={options.n}.")
     order = np.lexsort((ranks, times))
     stuck = np.zeros(len(ranks), dtype=bool)
     stuck[order[1:]] = np.diff(ranks[order]) <= 0
     column.refuse(stuck, "is not above the rank of an earlier failure. Correct it.")
-    return LifeTest.from_ranks(times, ranks, options.n)
+    test = LifeTest.from_ranks(times, ranks, options.n)
+    # Each timed failure follows a row for the untimed ones since the last, if there were any.
+    skipped = np.diff(ranks[order], prepend=0) > 1
+    origin = np.full(len(test.lower), -1)
+    origin[np.cumsum(1 + skipped) - 1] = order
+    return test, origin
 
 
 def _from_bounds(
-    table: Table, numbers: dict[str, Numbers], failed: np.ndarray | None, counts: np.ndarray | None
+    table: Table, numbers: dict[str, Numbers], status: Status | None, counts: np.ndarray | None
 ) -> LifeTest:
-    _refuse_marks(table, numbers, "lower", "upper")
+    refuse_marks(table, numbers, "lower", "upper")
     lower, upper = numbers["lower"].values, numbers["upper"].values
-    open_ended = ~np.isfinite(upper)
+    column = table.columns["upper"]
     table.columns["lower"].refuse(
-        np.isinf(lower) | (np.isnan(lower) & open_ended),
+        np.isinf(lower) | (np.isnan(lower) & ~np.isfinite(upper)),
         "leaves the row without a finite bound. Fill one in.",
     )
-    column = table.columns["upper"]
     column.refuse(
         upper < lower, "is below the lower bound. Correct it, or check lower= and upper=."
     )
-    if failed is not None:
-        status = table.columns["status"].field.argument
-        column.refuse(
-            np.where(failed, open_ended, ~open_ended & (upper != lower)),
-            f"contradicts the status. Correct one, or pass count={status} or ignore={status}.",
-        )
-        open_ended = ~failed
+    if status is not None:
+        lower, upper = _bounds_by_status(table, lower, upper, status)
     if np.isnan(upper).any():
         table.notes.append("A row without an upper bound is a survivor.")
     if np.isnan(lower).any():
         table.notes.append("A row without a lower bound failed at some time up to its upper bound.")
     return LifeTest.from_intervals(
-        np.nan_to_num(lower), np.where(open_ended, np.inf, upper), counts
+        np.nan_to_num(lower), np.where(np.isnan(upper), np.inf, upper), counts
     )
 
 
-def _from_tallies(table: Table, numbers: dict[str, Numbers]) -> LifeTest:
-    """Return the failures and then the suspensions that each row counts."""
-    _refuse_marks(table, numbers, "time")
-    column = table.columns["failures"]
-    counts = np.column_stack([numbers[role].values for role in ("failures", "suspensions")])
-    if counts.max() <= 1 and not column.field.header.words & (PLURALS | {"number", "n"}):
-        other = table.columns["suspensions"].field.label
-        column.refuse(counts.sum(axis=1) != 1, f"contradicts {other}. Correct one.")
-    table.notes.append("The failures and suspensions are numbers of units at each time.")
-    rows, sides = np.nonzero(counts)
-    return LifeTest.from_events(
-        _times(table, numbers, "time")[rows], sides == 0, counts[rows, sides]
+def _bounds_by_status(
+    table: Table, lower: np.ndarray, upper: np.ndarray, status: Status
+) -> tuple[np.ndarray, np.ndarray]:
+    """Place the time of each row that has only one, whether it is in one bound or in both."""
+    column, name = table.columns["upper"], table.columns["status"].argument
+    closed = np.isfinite(upper)
+    single = ~closed | np.isnan(lower) | (lower == upper)
+    time = np.where(closed, upper, lower)
+    # A survivor's end time is the age that it reached, whenever it was last inspected.
+    ended = column.header.kind == "end"
+    column.refuse(
+        np.where(status.failed, ~closed & ~status.left, ~(single | ended)),
+        f"contradicts the status. Correct one, or pass count={name} if that counts units.",
     )
+    left = status.left & single
+    if status.left.any() or status.between.any():
+        # Where the status sets untimed failures apart, any other failure's one time is exact.
+        lower = np.where(~status.left & ~status.between & np.isnan(lower), upper, lower)
+    return (
+        np.select([left, ~status.failed], [0, time], lower),
+        np.select([left, ~status.failed], [time, np.inf], upper),
+    )
+
+
+def _from_ages(
+    table: Table,
+    times: np.ndarray,
+    running: np.ndarray,
+    status: Status | None,
+    counts: np.ndarray | None,
+) -> LifeTest:
+    """Return the times from start to end. `running` marks the units that have no end."""
+    if status is None:
+        table.notes.append("There is no status, so every unit that has an end is a failure.")
+        return _at_times(table, times, ~running, None, counts)
+    table.columns["end"].refuse(
+        running & status.failed, "is needed, since the unit failed. Fill it in."
+    )
+    return _at_times(table, times, status.failed, status, counts)
 
 
 def _refuse_double_entries(table: Table, times: np.ndarray) -> None:
@@ -229,35 +294,44 @@ def _refuse_double_entries(table: Table, times: np.ndarray) -> None:
     )
 
 
-def _from_two_columns(table: Table, numbers: dict[str, Numbers], options: Options) -> LifeTest:
+def _from_two_lists(table: Table, numbers: dict[str, Numbers], options: Options) -> Traced:
     """Return the times row by row, each row's failure before its suspension."""
-    _refuse_marks(table, numbers, "failures")
+    refuse_marks(table, numbers, "failures")
     roles = [role for role in ("failures", "suspensions") if role in numbers]
     times = np.column_stack([numbers[role].values for role in roles])
-    for role in roles:
-        table.columns[role].refuse(np.isinf(numbers[role].values), "is not a time. Correct it.")
+    present = ~np.isnan(times)
+    counts = present.astype(float)
+    for side, role in enumerate(roles):
+        table.columns[role].refuse(np.isinf(times[:, side]), "is not a time. Correct it.")
+        if column := table.columns.get(f"{role[:-1]} count"):
+            counts[:, side] = numbers[f"{role[:-1]} count"].values
+            column.refuse(
+                np.where(present[:, side], column.gaps(), counts[:, side] > 0),
+                f"does not pair with a time in {table.columns[role].label}. Fill both in.",
+            )
     if len(roles) == 2 and not options.columns:
         _refuse_double_entries(table, times)
-    present = ~np.isnan(times)
     table.columns[roles[0]].refuse(~present.any(axis=1), "leaves the row without a time.")
-    failed = np.broadcast_to([role == "failures" for role in roles], times.shape)
-    return LifeTest.from_events(times[present], failed[present])
+    origin, sides = np.nonzero(present)
+    failed = np.array([role == "failures" for role in roles])[sides]
+    return LifeTest.from_events(times[present], failed, counts[present]), origin
 
 
-def _elapsed(
-    table: Table, numbers: dict[str, Numbers], options: Options
-) -> tuple[np.ndarray, np.ndarray]:
+def _elapsed(table: Table, numbers: dict[str, Numbers], options: Options) -> np.ndarray:
     """Return the differences between two readings of a clock or a meter."""
     start, end = table.columns["start"], table.columns["end"]
     if not options.columns.keys() >= {"start", "end"}:
-        first, second = start.field.argument, end.field.argument
-        raise start.error(
-            0,
-            f"is not a date. Pass lower={first} and upper={second} if these bound each failure, "
-            f"or start={first} and end={second} if each life is their difference.",
-        )
-    _refuse_marks(table, numbers, "start", "end")
-    times = _times(table, numbers, "end") - _times(table, numbers, "start")
+        first, second = start.argument, end.argument
+        choices = [
+            f"entry={first} and time={second} if these are the ages between which each unit was "
+            "watched",
+            f"start={first} and end={second} if each life is their difference",
+        ]
+        bounds = f"lower={first} and upper={second} if they bound each failure"
+        choices.insert(2 if "status" in table.columns else 0, bounds)
+        raise start.error(0, f"is not a date. Pass {', or '.join(choices)}.")
+    refuse_marks(table, numbers, "start", "end")
+    times = finite_times(table, numbers, "end") - finite_times(table, numbers, "start")
     end.refuse(times < 0, "is before the start. Correct it.")
     table.notes.append("Each time is the end less the start.")
-    return times, np.zeros(len(times), dtype=bool)
+    return times

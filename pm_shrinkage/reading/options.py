@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import numbers
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
+
+import numpy as np
 
 from pm_shrinkage import _checks
 from pm_shrinkage.reading.words import SECONDS
 
 _ROLES = (
     *("time", "status", "count", "failures", "suspensions"),
-    *("lower", "upper", "rank", "removed", "start", "end"),
+    *("lower", "upper", "rank", "removed", "start", "end", "entry", "tested"),
 )
 _CHOICES = {"unit": tuple(SECONDS), "decimal": (".", ","), "date_order": ("dmy", "mdy", "ymd")}
 _LEAST = {"n": 1, "header_row": 0, "last_row": 1}
@@ -40,6 +43,7 @@ class Options:
     sheet: str | int | None = None
     header_row: int | None = None
     last_row: int | None = None
+    where: Mapping[str | int, object] | None = None
 
     @classmethod
     def checked(cls, given: dict[str, Any]) -> Options:
@@ -56,6 +60,15 @@ def _checked(name: str, value: Any) -> Any:
         return _checks.scalar(name, value, whole=True, at_least=_LEAST[name])
     if name == "stop":
         return _checks.scalar(name, value, above=0)
+    if name == "where":
+        _checks.instance(name, value, Mapping, "a dict such as {'lot': 'A'}")
+        kinds = (str, numbers.Real, np.bool_, date)
+        return {
+            _checked("each key of where", key): _checks.instance(
+                "each value of where", wanted, kinds, "text, a number or a date"
+            )
+            for key, wanted in value.items()
+        }
     if name == "as_of" and isinstance(value, date):
         return value.isoformat()
     if name in ("as_of", "encoding"):

@@ -17,7 +17,6 @@ from pm_shrinkage.reading.text import open_text
 from pm_shrinkage.reading.words import understand
 
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook or one with a password",
     b"\x1f\x8b": "a gzip archive",
     b"%PDF": "a PDF document",
     b"PAR1": "a Parquet file",
@@ -25,6 +24,8 @@ _OTHER_FORMATS = {
     b"<html": "a web page",
     b"<!DOCTYPE": "a web page",
 }
+# A zip archive holds .xlsx and .ods, and a compound document holds .xls.
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _PIECE = 1 << 20
 
 
@@ -35,7 +36,7 @@ def open_sheet(source: Any, options: Options) -> Sheet:
         return _open_frame(pd.DataFrame(source))
     name, content = _load(source)
     if isinstance(content, bytes):
-        if content.startswith(b"PK\x03\x04"):
+        if content.startswith(_WORKBOOKS):
             # Deferred, since importing openpyxl takes longer than reading a small text file.
             from pm_shrinkage.reading.workbook import open_workbook
 
@@ -95,22 +96,24 @@ def _open_frame(frame: pd.DataFrame) -> Sheet:
         )
     # In a single column, a gap is a missing time and not an empty row.
     gap = "NaN" if frame.shape[1] == 1 else ""
-    columns = [_frame_cells(column, gap) for _, column in frame.items()]
+    series = [column for _, column in frame.items()]
     for level, name in enumerate(index.names):
         if name is not None and not unlabelled and str(name) not in labels:
             labels.append(str(name))
-            columns.append(_frame_cells(index.get_level_values(level).to_series(), gap))
+            series.append(index.get_level_values(level).to_series())
 
     def place(row: int) -> str:
         if row < 1:
             return "the column labels"
         return f"row {row} (index {quoted(str(index[row - 1]))})"
 
-    rows = enumerate(zip(*columns, strict=True), 1)
+    rows = enumerate(zip(*(_frame_cells(column, gap) for column in series), strict=True), 1)
     if unlabelled:
+        # Its rows may begin with a header, so its columns' types say nothing.
         return Sheet(rows, "the DataFrame", "", place=place)
     # Row 0 would mean that there is no header.
-    return Sheet(itertools.chain([(-1, labels)], rows), "the DataFrame", "", None, -1, place)
+    headed = itertools.chain([(-1, labels)], rows)
+    return Sheet(headed, "the DataFrame", "", header_row=-1, place=place, series=series)
 
 
 def _frame_cells(column: pd.Series, gap: str) -> Iterator[Cell]:

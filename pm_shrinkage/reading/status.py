@@ -3,61 +3,123 @@
 from __future__ import annotations
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
 from pm_shrinkage.reading import words
 from pm_shrinkage.reading.cells import is_absent, quoted, written
+from pm_shrinkage.reading.columns import Column
 from pm_shrinkage.reading.options import Options
-from pm_shrinkage.reading.table import Column, Table
-from pm_shrinkage.reading.words import plain, spelling, tokens
+from pm_shrinkage.reading.table import Table
+from pm_shrinkage.reading.words import plain, spelling, tokens, understand
+
+_LEFT, _INTERVAL = "left censored", "interval censored"
 
 
-def read_status(table: Table, options: Options) -> np.ndarray:
-    """Return whether each row is a failure, and note what each value was taken to mean."""
+class Status(NamedTuple):
+    """What became of each row."""
+
+    failed: np.ndarray
+    #: The failures that came at some time up to the row's time.
+    left: np.ndarray
+    #: The failures that came between two times.
+    between: np.ndarray
+
+
+def read_status(table: Table, options: Options) -> Status:
+    """Return what became of each row, and note what each value was taken to mean."""
     column = table.columns["status"]
     keys = [spelling(written(cell)) for cell in column.cells]
-    present = set(keys)
-    stated = _stated(column, present, options, table.remarks)
+    # A code means the same whichever rows where= keeps.
+    present = {*keys, *(spelling(written(cell)) for cell in column.others)}
+    sides = _sides(column, present)
+    stated = stated_meanings(table, options)
     meanings = stated
     # Saying what an empty cell means says nothing of the other values.
     if all(map(is_absent, stated)):
-        meanings = _evident(column, present, "status" in options.columns) | stated
-        if stated and not any(stated.values()) and column.field.header.words & words.FAULTS:
+        meanings = _evident(column, present, "status" in options.columns)
+        meanings |= {key: side in words.FAILED_VALUES for key, side in sides.items()} | stated
+        blank_survives = stated and not any(stated.values()) and column.header.words & words.FAULTS
+        if column.modes or blank_survives:
             # Unless the column describes each failure, as a mode or a claim's date does.
-            unsure = words.STATUS_VALUES | words.UNKNOWN | words.MISSING | {""}
-            meanings |= dict.fromkeys(present - unsure, True)
+            meanings = dict.fromkeys(filter(_describes_failure, present), True) | meanings
     meanings = _completed(meanings, present) if stated else meanings
     for code, key in enumerate(keys):
         if key not in meanings:
-            raise column.cell_error(code, _doubt(column, key, present, bool(stated)))
+            doubt = _doubt(table, key, present, bool(stated))
+            raise column.cell_error(code, " ".join([doubt, *table.doubts]))
+    untimed = {key: side for key, side in sides.items() if side in words.UNTIMED}
+    kinds = [untimed.get(key, "failure") if meanings[key] else "survivor" for key in keys]
+    _note(table, keys, kinds, bool(stated))
+    return Status(
+        column.spread([kind != "survivor" for kind in kinds]).astype(bool),
+        column.spread([kind == _LEFT for kind in kinds]).astype(bool),
+        column.spread([kind == _INTERVAL for kind in kinds]).astype(bool),
+    )
+
+
+def _note(table: Table, keys: list[str], kinds: list[str], stated: bool) -> None:
+    column = table.columns["status"]
     spellings = dict(zip(keys[::-1], column.cells[::-1], strict=True))
+    nouns = {"failure": "a failure", _LEFT: "a failure by that time"}
+    nouns |= {_INTERVAL: "a failure between two times", "survivor": "a survivor"}
+    meant = dict(zip(keys, kinds, strict=True))
     parts = [
-        f"{' or '.join(found)} is a {noun}"
-        for noun, failed in (("failure", True), ("survivor", False))
-        if (found := [quoted(spellings[k]) for k in dict.fromkeys(keys) if meanings[k] == failed])
+        f"{' or '.join(found)} is {noun}"
+        for kind, noun in nouns.items()
+        if (found := [quoted(spellings[key]) for key in meant if meant[key] == kind])
     ]
     note = f"Status: {', '.join(parts)}." if parts else ""
-    if present == {"1"} and not stated and meanings["1"]:
+    if meant == {"1": "failure"} and not stated:
         note += " No other value occurs: if 1 marks a survivor, pass survived=1."
     table.notes.append(note)
-    return column.spread(np.array([meanings[key] for key in keys], dtype=bool))
+    explained = column.header.words & (words.CENSOR | {"censored"}) or "lower" in table.columns
+    if meant.get("left") == _LEFT and not (explained or stated or meant.keys() & {"right"}):
+        table.doubts.append(
+            f"{quoted(spellings['left'])} in {column.label} was taken to mean a failure by that "
+            "time. If such a unit left the test working, pass survived='left'."
+        )
+
+
+def _sides(column: Column, present: set[str]) -> dict[str, str]:
+    """Return the kind of censoring that each value names."""
+    if {"left", "censored"} <= column.header.words and present <= words.TRUE | words.FALSE:
+        return {key: _LEFT if key in words.TRUE else "exact" for key in present}
+    sides = {key: key for key in present & words.UNTIMED}
+    if column.sided or (present & {"left", "right"} and not column.names_modes):
+        sides |= {key: words.SIDES[key] for key in present & words.SIDES.keys()}
+    if sides and column.header.words & (words.CENSOR | {"censored"}):
+        sides |= dict.fromkeys(present & {"none"}, "exact")
+    return sides | dict.fromkeys(present & {"e"} if sides else (), "exact")
+
+
+def _describes_failure(key: str) -> bool:
+    """Whether a value could be a failure's mode or date, and not "removed" or "no fault found"."""
+    said = set(tokens(key))
+    unsure = words.STATUS_VALUES | words.UNKNOWN | words.MISSING | {""}
+    lasted = said & (words.SURVIVED | words.NEGATIONS) or understand(key).kind in ("removed", "end")
+    return key not in unsure and not lasted
 
 
 def _spelled(key: str) -> bool | None:
     """Return what a value means if it says so itself, whatever its column is called."""
+    key = words.SIDES[key] if key == "right" else key
     return True if key in words.FAILED_VALUES else False if key in words.SURVIVED_VALUES else None
 
 
-def _stated(column: Column, present: set[str], options: Options, remarks: str) -> dict[str, bool]:
+def stated_meanings(table: Table, options: Options) -> dict[str, bool]:
     """Return the meanings that the arguments give, or else a legend in the header or a remark."""
+    column = table.columns["status"]
+    present = column.levels | {spelling(written(cell)) for cell in column.others}
+    remarks = " ".join([*table.titles, *(text for other in table.unused for text in other.sample)])
     meanings: dict[str, bool] = {}
     for failed, values in ((True, options.failed), (False, options.survived)):
         for key in map(spelling, [] if values is None else str(values).split(",")):
             if meanings.setdefault(key, failed) != failed:
                 raise ValueError(f"failed= and survived= must differ, got {key!r} in both.")
     if not meanings:
-        name = re.sub(r"(?<=\d)(?: ?- ?| for | if | is | means )", "=", plain(column.field.name))
+        name = re.sub(r"(?<=\d)(?: ?- ?| for | if | is | means )", "=", plain(column.name))
         legend = re.findall(r"(\w+) ?[=:] ?(\w+(?: \w+(?! ?[=:]))?)", name)
         # A title such as "Suspensions: 1" is no legend.
         for left, right in legend or re.findall(r"\b(\d) ?= ?(\w+)", plain(remarks)):
@@ -92,12 +154,12 @@ def _evident(column: Column, present: set[str], chosen: bool) -> dict[str, bool]
     if "f" in present and present & (words.TRUE | words.FALSE):
         del meanings["f"]
         false = false | {"f"} if "t" in present else false
-    elif present == {"f"} and true and column.field.header.words & words.FAILED:
+    elif present == {"f"} and true and column.header.words & words.FAILED:
         # F for false, or F for failed.
         return {}
     # 1 and 2 have no agreed meaning, and a bare "450,0" may be one number.
     doubtful = "2" in present and "0" not in present
-    doubtful |= present == {"0"} and not (column.field.name or chosen)
+    doubtful |= present == {"0"} and not (column.name or chosen)
     if true is not None and not doubtful:
         meanings |= dict.fromkeys(words.TRUE, true) | dict.fromkeys(false, not true)
     return meanings
@@ -105,30 +167,43 @@ def _evident(column: Column, present: set[str], chosen: bool) -> dict[str, bool]
 
 def _true_means(column: Column, chosen: bool) -> bool | None:
     """Return whether 1, true and yes are failures under this header, or None if it is unclear."""
-    name = re.sub(r"1 ?= ?(yes|true)|0 ?= ?(no|false)", "", column.field.name, flags=re.IGNORECASE)
-    header = column.field.header
+    name = re.sub(r"1 ?= ?(yes|true)|0 ?= ?(no|false)", "", column.name, flags=re.IGNORECASE)
+    header = column.header
     said = set(tokens(name))
     failed, survived = bool(said & words.FAILED), bool(said & words.SURVIVED)
     survived |= spelling(name) in words.SURVIVED_VALUES - {"s"}
     # Packages disagree on "c". A 0 and a failure inside brackets may be a legend that was not read.
     if said == {"c"} or (failed and "0" in said - header.words and not header.words & words.FAILED):
         return None
-    if said & words.CENSOR or header.words & words.NEGATIONS or "=" in name or failed & survived:
+    if (
+        said & (words.CENSOR | {"left", "interval"})
+        or header.words & words.NEGATIONS
+        or "=" in name
+        or failed & survived
+    ):
         return None
     if failed or survived:
         return failed
     return True if chosen or header.exact else None
 
 
-def _doubt(column: Column, key: str, present: set[str], stated: bool) -> str:
+def _doubt(table: Table, key: str, present: set[str], stated: bool) -> str:
+    column = table.columns["status"]
     if is_absent(key) and not stated:
         return f"gives no status. Fill it in, or pass failed={key!r} or survived={key!r}."
     if stated:
         return "is not known as a failure or a survivor. List it in failed= or survived=."
     held = sorted({quoted(cell) for cell in column.cells})
     values = ", ".join(held[:6] + ["..."] * (len(held) > 6))
+    doubt = f"could be a failure or a survivor (the column holds {values})."
+    recode = "Write Failed, Left, Interval or Right in place of each code"
+    if column.numeric and len(present) > 2 and "lower" in table.columns:
+        # Equal bounds may stand for any of three kinds, which two lists cannot tell apart.
+        return f"{doubt} {recode}, or pass count={column.argument} if it counts units."
     advice = "Pass the value that means a failure with failed="
     if len(present) > 2 or not present <= {"0", "1", "2"}:
-        roles = "count=, removed= or ignore=" if column.field.numeric else "ignore="
-        advice += f" and any others with survived=, or give {column.field.argument} as {roles}"
-    return f"could be a failure or a survivor (the column holds {values}). {advice}."
+        roles = "count=, removed= or ignore=" if column.numeric else "ignore="
+        advice += f" and any others with survived=, or give {column.argument} as {roles}"
+    if column.numeric and (len(present) > 2 or "-1" in present):
+        advice += f". Does a code mean a failure at some earlier time? {recode}"
+    return f"{doubt} {advice}."

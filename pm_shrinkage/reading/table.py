@@ -1,24 +1,31 @@
-"""Collect the columns that matter, making sure that every row is data."""
+"""Collect a sheet's rows into columns, making sure that every row is data."""
 
 from __future__ import annotations
 
 import itertools
-import math
+import operator
 import re
 import statistics
 from array import array
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pm_shrinkage._labels import counted
 from pm_shrinkage.data.life_test import LifeTest
-from pm_shrinkage.reading.cells import Cell, Row, Sheet, is_value, quoted, written
-from pm_shrinkage.reading.fields import Field, describe
-from pm_shrinkage.reading.head import filled, first_rows, has_row_names, locate, resembles
+from pm_shrinkage.reading.cells import ALIGNED, Cell, Row, Sheet, is_value, quoted, written
+from pm_shrinkage.reading.columns import Column
+from pm_shrinkage.reading.head import (
+    filled,
+    first_rows,
+    has_row_names,
+    locate,
+    numbers_columns,
+    resembles,
+)
 from pm_shrinkage.reading.options import Options
-from pm_shrinkage.reading.roles import assign
 
 _SUMMARY = re.compile(
     r"\W*(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|mean|average|avg|median|mittelwert|moyenne"
@@ -27,62 +34,64 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _FOOTER_ROWS = 5
+# Few enough rows that they are freed before Python's garbage collector looks at them.
+_BATCH_ROWS = 200
 
 
-@dataclass(frozen=True)
-class Column:
-    """A column's distinct cells, so that each is parsed once, and which of them each row holds."""
-
-    field: Field
-    cells: list[Cell]
-    codes: np.ndarray
-    rows: np.ndarray
-    place: Callable[[int], str]
-
-    def spread(self, values: Sequence[object] | np.ndarray) -> np.ndarray:
-        """Turn a value for each distinct cell into a value for each row."""
-        return np.asarray(values)[self.codes]
-
-    def error(self, index: int, cause: str) -> ValueError:
-        """Return the error for the row at an index. `cause` follows the cell's text."""
-        cell = self.cells[self.codes[index]]
-        text = written(cell)
-        if text.startswith("="):
-            cause = "is a formula with no saved result. Recalculate and save it in a spreadsheet."
-        elif 0 < index >= len(self.rows) - _FOOTER_ROWS and not is_value(cell):
-            cause += f" If the data end above this row, pass last_row={self.rows[index - 1]}."
-        shown = quoted(cell) if text else "the empty cell"
-        return ValueError(f"{self.place(self.rows[index])}: {shown} in {self.field.label} {cause}")
-
-    def refuse(self, bad: np.ndarray, cause: str) -> None:
-        """Raise for the first of the marked rows."""
-        if bad.any():
-            raise self.error(int(bad.argmax()), cause)
-
-    def cell_error(self, code: int, cause: str) -> ValueError:
-        """Return the error for the first row that holds a distinct cell."""
-        return self.error(int((self.codes == code).argmax()), cause)
-
-
-@dataclass(frozen=True)
+@dataclass
 class Table:
-    """The columns by role, and notes on how they were read."""
+    """A sheet's columns, their roles once those are known, and what to say of the reading."""
 
     sheet: Sheet
-    columns: dict[str, Column]
-    notes: list[str]
-    #: The text above the header, and at the top of the columns that are not used.
-    remarks: str
+    #: Every column, from left to right.
+    everything: list[Column]
+    #: How many cells each row had, before it was padded or cut to the table's width.
+    lengths: np.ndarray
+    #: The number of the header's row, if there is one.
+    header_row: int | None
+    #: What messages call the header's row, or the first row if there is no header.
+    top: str
+    #: The text above the header.
+    titles: list[str]
+    #: Which rows were read, for the report.
+    extent: str
+    #: Meanings that had to be chosen, to be given as warnings.
+    doubts: list[str]
+    #: Further lines for the report.
+    notes: list[str] = field(default_factory=list)
+    #: The column for each role.
+    columns: dict[str, Column] = field(default_factory=dict)
+    #: The columns that have no role, and that `ignore` does not name.
+    unused: list[Column] = field(default_factory=list)
+    #: The decimal mark, if the times settle it.
+    decimal: str | None = None
 
-    def report(self, test: LifeTest) -> str:
+    @property
+    def rows(self) -> np.ndarray:
+        """Each row's number in the source."""
+        return self.everything[0].rows
+
+    def report(self, test: LifeTest, warnings: Sequence[Warning]) -> str:
         """Say how the source was read."""
         counts = {"unit": test.n, "failure": test.failures, "survivor": test.n - test.failures}
         held = ", ".join(counted(number, noun) for noun, number in counts.items())
-        return "\n  ".join([f"Read {self.sheet.name}: {held}.", *filter(None, self.notes)])
+        used = ", ".join(f"{role} from {column.label}" for role, column in self.columns.items())
+        left = [c for c in self.everything if c not in self.columns.values()]
+        unused = ", ".join(column.label for column in left if column.name or column.values)
+        roles = f"Columns: {used}." + (f" Not used: {unused}." if unused else "")
+        lines = [self.sheet.note, self.extent, roles, *self.notes, *map(str, warnings)]
+        return "\n  ".join([f"Read {self.sheet.name}: {held}.", *filter(None, lines)])
+
+    def keep(self, kept: np.ndarray) -> None:
+        """Keep only the marked rows."""
+        self.everything = [column.only(kept) for column in self.everything]
+        self.columns = {role: self.everything[c.index] for role, c in self.columns.items()}
+        self.unused = [self.everything[column.index] for column in self.unused]
+        self.lengths = self.lengths[kept]
 
 
 def collect(sheet: Sheet, options: Options) -> Table:
-    """Read a sheet's rows into the columns of one layout."""
+    """Read a sheet's rows into columns."""
     if sheet.header_row is not None and options.header_row is None:
         options = replace(options, header_row=sheet.header_row)
     head = first_rows(sheet.rows, options)
@@ -92,18 +101,25 @@ def collect(sheet: Sheet, options: Options) -> Table:
     top = (header or body[0])[0]
     titles = [row for row in head if row[0] < top]
     _check_head(sheet, options, header, body, titles)
-    if header and sheet.separator in (" ", "\t") and has_row_names(header[1], body):
-        header = header[0], ["", *header[1]]
-    width = len(header[1]) if header else statistics.mode(len(row) for _, row in body)
-    for number, row in body[:1]:
-        _check_width(sheet, number, row, width, {})
-    fields = describe(header, body)
-    chosen = assign(fields, options, sheet.place(top))
+    doubts = [] if header or options.header_row == 0 else _doubt_first_row(sheet, body, options)
+    names = [written(cell) for cell in header[1]] if header else []
+    if header:
+        names = _with_merged_names(sheet, header[0], names, titles)
+    if numbers_columns(names):
+        names = [""] * len(names)
+    elif header and sheet.separator in (" ", "\t", ALIGNED) and has_row_names(names, body):
+        names.insert(0, "")
+    widths = [len(row) for _, row in body]
+    width = len(names) or statistics.mode(widths)
+    if sheet.separator is None:
+        width = max([width, *widths])
+    names += [""] * (width - len(names))
 
     ended = options.last_row is not None and head[-1][0] >= options.last_row
     rows = itertools.chain(body, () if ended else sheet.rows)
-    columns = _gather(sheet, rows, chosen, width, options)
-    numbers = next(iter(columns.values())).rows
+    columns, lengths = _gather(sheet, _up_to(options.last_row, rows), names)
+    _fill_merged(sheet, columns)
+    numbers = columns[0].rows
 
     layout = f"Header in {sheet.place(header[0])}, then" if header else "No header,"
     layout += f" {counted(len(numbers), 'row')} of data"
@@ -112,16 +128,28 @@ def collect(sheet: Sheet, options: Options) -> Table:
     skipped = [
         counted(k, noun) for k, noun in ((len(titles), "title row"), (empty, "empty row")) if k
     ]
-    used = ", ".join(f"{role} from {field.label}" for role, field in chosen.items())
-    unused = [f.label for f in fields if f not in chosen.values() and (f.name or f.values)]
-    notes = [
-        sheet.note,
-        layout + (f" Skipped {' and '.join(skipped)}." if skipped else ""),
-        f"Columns: {used}." + (f" Not used: {', '.join(unused)}." if unused else ""),
-    ]
-    remarks = [text for _, row in titles for text in filled(row)]
-    remarks += [text for field in fields if field not in chosen.values() for text in field.sample]
-    return Table(sheet, columns, notes, " ".join(remarks))
+    layout += f" Skipped {' and '.join(skipped)}." if skipped else ""
+    above = [text for _, row in titles for text in filled(row)]
+    return Table(
+        sheet,
+        columns,
+        lengths,
+        header[0] if header else None,
+        sheet.place(top),
+        above,
+        layout,
+        doubts,
+    )
+
+
+def _with_merged_names(sheet: Sheet, number: int, names: list[str], titles: list[Row]) -> list[str]:
+    """Name each column whose header cell is merged with one in a row above."""
+    above, named = dict(titles), dict(enumerate(names))
+    for area in sheet.merged:
+        cells = above.get(area.rows.start, ()) if number in area.rows else ()
+        if area.columns.start < len(cells):
+            named[area.columns.start] = written(cells[area.columns.start])
+    return [named.get(index, "") for index in range(max(named, default=-1) + 1)]
 
 
 def _check_head(
@@ -138,69 +166,153 @@ def _check_head(
                 )
 
 
-def _gather(
-    sheet: Sheet, rows: Iterable[Row], chosen: dict[str, Field], width: int, options: Options
-) -> dict[str, Column]:
-    """Return the chosen columns. This loop sets the speed of reading."""
-    stores: list[tuple[int, dict[Cell, int], array[int]]]
-    stores = [(field.index, {}, array("i")) for field in chosen.values()]
-    used = {field.index for field in chosen.values()}
-    first, needed = min(used), max(used) + 1
-    # A row of this many cells, which starts like a value, needs no closer look.
-    usual = width if width >= needed else None
-    labels = range(first if options.last_row is None else 0)
-    last_row = options.last_row or math.inf
-    numbers = array("i")
-    last: Sequence[Cell] = ()
-    for number, row in rows:
-        if number > last_row:
-            break
-        if len(row) != usual or (isinstance(cell := row[first], str) and not cell[:1].isalnum()):
-            if not filled(row):
-                continue
-            _check_width(sheet, number, row, width, chosen)
-            row = [*row, *[""] * (needed - len(row))]
-        for index in labels:
-            if isinstance(label := row[index], str) and _SUMMARY.fullmatch(label):
-                raise summary_error(sheet, number, f"is labelled {quoted(label)}")
-        numbers.append(number)
-        for index, seen, codes in stores:
-            codes.append(seen.setdefault(row[index], len(seen)))
-        last = row
-        if number == last_row:
-            break
-    for index, label in enumerate(last if options.last_row is None else ()):
-        if index not in used and _SUMMARY.fullmatch(written(label)):
-            raise summary_error(sheet, numbers[-1], f"is labelled {quoted(label)}")
-    return {
-        role: Column(field, list(seen), np.asarray(codes), np.asarray(numbers), sheet.place)
-        for (role, field), (_, seen, codes) in zip(chosen.items(), stores, strict=True)
-    }
+def _doubt_first_row(sheet: Sheet, body: list[Row], options: Options) -> list[str]:
+    """Doubt a first row of 0, 1 and so on, and refuse it if the others are written unlike it."""
+    (number, first), *rest = body
+    # An interval from 0 to 1 is data if the next one starts at 1.
+    inspected = "lower" in options.columns and rest and written(rest[0][1][0]) == "1"
+    if inspected or not numbers_columns(first):
+        return []
+    doubt = (
+        f"{sheet.place(number)} holds {quoted(', '.join(filled(first)))}, which may be a header "
+        f"that numbers the columns. Pass header_row={number} if so, or header_row=0 if it is data."
+    )
+    # pandas writes a time of zero among floats as 0.0, and leaves a gap above its index.
+    floats = any(isinstance(row[0], str) and row[0].endswith(".0") for _, row in rest)
+    if floats or (first[0] == "" and rest and rest[0][1][0] != ""):
+        raise ValueError(doubt)
+    return [doubt]
 
 
-def _check_width(
-    sheet: Sheet, number: int, row: Sequence[Cell], width: int, chosen: dict[str, Field]
-) -> None:
-    """Refuse a row of text whose cells may have been lost, or have slipped into other columns."""
-    if sheet.separator is None or len(row) == width:
-        return
-    used = {field.index for field in chosen.values()}
-    if len(row) < width:
+def _up_to(last_row: int | None, rows: Iterator[Row]) -> Iterator[Row]:
+    """Stop at the last row without looking past it, since what follows may be broken."""
+
+    def limited(last: int) -> Iterator[Row]:
+        for row in rows:
+            if row[0] <= last:
+                yield row
+            if row[0] >= last:
+                return
+
+    return rows if last_row is None else limited(last_row)
+
+
+def _gather(sheet: Sheet, rows: Iterator[Row], names: list[str]) -> tuple[list[Column], np.ndarray]:
+    """Return the columns, and each row's length. This sets the speed, so it works on batches."""
+    width = len(names)
+    # Looking a cell up gives it the next code, if it is new.
+    seen: list[dict[Cell, int]] = [defaultdict(itertools.count().__next__) for _ in names]
+    codes, numbers, lengths = [array("i") for _ in names], array("i"), array("i")
+    last: list[Row] = []
+    while batch := list(itertools.islice(rows, _BATCH_ROWS)):
+        cells = [row for _, row in batch]
+        if set(map(len, cells)) != {width} or not _start_with_entries(cells):
+            batch = [(number, row) for number, row in batch if any(map(written, row))]
+            cells = [_fitted(sheet, number, row, width) for number, row in batch]
+        numbers.extend([number for number, _ in batch])
+        lengths.extend([len(row) for _, row in batch])
+        for known, coded, column in zip(seen, codes, zip(*cells, strict=True), strict=False):
+            coded.extend(map(known.__getitem__, column))
+        last = (last + batch[-_FOOTER_ROWS - 1 :])[-_FOOTER_ROWS - 1 :]
+    numbered, footnote = np.asarray(numbers), _footnote(last)
+    columns = [
+        Column(
+            index,
+            name,
+            list(seen[index]),
+            np.asarray(codes[index]),
+            numbered,
+            sheet.place,
+            footnote,
+        )
+        for index, name in enumerate(names)
+    ]
+    return columns, np.asarray(lengths)
+
+
+def _start_with_entries(rows: list[Sequence[Cell]]) -> bool:
+    """Whether each row plainly has something in its first cell, so that none is empty."""
+    firsts = [cell for cell in map(operator.itemgetter(0), rows) if isinstance(cell, str)]
+    return all(firsts) and "".join([cell[0] for cell in firsts] or "0").isalnum()
+
+
+def _fitted(sheet: Sheet, number: int, row: Sequence[Cell], width: int) -> Sequence[Cell]:
+    """Pad or cut a row to the table's width, unless text would lose an entry or shift."""
+    spaced = sheet.separator in (" ", ALIGNED)
+    if len(row) != width and sheet.separator is not None and (spaced or filled(row[width:])):
+        raise _width_error(sheet, number, len(row), width)
+    return row if len(row) == width else [*row[:width], *[""] * (width - len(row))]
+
+
+def _footnote(last: list[Row]) -> int | None:
+    """Return the number of the first of the last rows that hold only words, or only one cell."""
+    widest = max((len(filled(row)) for _, row in last), default=0)
+    wordy = (
+        not any(map(is_value, row)) or len(filled(row)) == 1 < widest for _, row in last[:0:-1]
+    )
+    count = len(list(itertools.takewhile(bool, wordy)))
+    return last[-count][0] if count and not is_value(filled(last[-count][1])[0]) else None
+
+
+def _fill_merged(sheet: Sheet, columns: list[Column]) -> None:
+    """Give a merged cell's value to each row that it spans, and to each column with a header."""
+    rows = columns[0].rows
+    found: dict[int, dict[Cell, int]] = {}
+    for area in sheet.merged:
+        first, stop = np.searchsorted(rows, [area.rows.start, area.rows.stop])
+        spanned = columns[area.columns.start : area.columns.stop]
+        if first == stop or rows[first] != area.rows.start or not spanned:
+            continue
+        cell = spanned[0].cells[spanned[0].codes[first]]
+        for column in (spanned[0], *(other for other in spanned[1:] if other.name)):
+            if column.index not in found:
+                found[column.index] = {known: code for code, known in enumerate(column.cells)}
+            known = found[column.index]
+            if cell not in known:
+                known[cell] = len(column.cells)
+                column.cells.append(cell)
+            column.codes[first:stop] = known[cell]
+    for index in found:
+        # The empty cell may no longer be in any row.
+        columns[index] = columns[index].only(np.ones(len(rows), dtype=bool))
+
+
+def check_rows(table: Table, options: Options) -> None:
+    """Refuse rows that are summaries, or whose cells in the chosen columns may have slipped."""
+    sheet, width = table.sheet, len(table.everything)
+    used = {column.index for column in table.columns.values()}
+    if sheet.separator is not None:
         # Cut short, a failure would pass for a survivor.
-        bad = any(chosen[role].index >= len(row) for role in chosen.keys() & {"upper", "end"})
-        advice = "Add its missing cells, even if they are empty"
-    else:
-        # An unquoted "83,5" pushes digits into the next column, even if the overflow is empty.
-        beside = (written(row[i + 1]) for i in used if i + 1 not in used and i + 1 < width)
-        bad = bool(filled(row[width:])) or (
-            sheet.separator == "," and any(map(str.isdecimal, beside))
-        )
-        advice = "Put quotation marks round any cell that holds the separator"
-    if bad or sheet.separator == " ":
-        raise ValueError(
-            f"{sheet.place(number)} has {counted(len(row), 'cell')} where the table has {width}. "
-            f"{advice}, or pass separator=, header_row= or last_row=."
-        )
+        ends = [table.columns[role].index for role in table.columns.keys() & {"upper", "end"}]
+        bad = table.lengths <= max(ends, default=-1)
+        if sheet.separator == "," and (long := table.lengths > width).any():
+            # An unquoted "83,5" pushes digits into the next column, even if the overflow is empty.
+            for beside in (
+                c for c in table.everything if c.index - 1 in used and c.index not in used
+            ):
+                bad |= long & beside.spread([written(cell).isdecimal() for cell in beside.cells])
+        if bad.any():
+            raise _width_error(sheet, table.rows[bad][0], table.lengths[bad][0], width)
+    if options.last_row is not None or not len(table.rows):
+        return
+    for column in (column for column in table.everything if column.index not in used):
+        # A label stands to the left of the data, or anywhere in the last row.
+        for code in range(len(column.cells)) if column.index < min(used) else column.codes[-1:]:
+            if isinstance(label := column.cells[code], str) and _SUMMARY.fullmatch(label):
+                number = column.rows[column.codes == code][0 if column.index < min(used) else -1]
+                raise summary_error(sheet, number, f"is labelled {quoted(label)}")
+
+
+def _width_error(sheet: Sheet, number: int, length: int, width: int) -> ValueError:
+    advice = (
+        "Add its missing cells, even if they are empty"
+        if length < width
+        else "Put quotation marks round any cell that holds the separator"
+    )
+    return ValueError(
+        f"{sheet.place(number)} has {counted(length, 'cell')} where the table has {width}. "
+        f"{advice}, or pass separator=, header_row= or last_row=."
+    )
 
 
 def summary_error(sheet: Sheet, number: int, cause: str) -> ValueError:

@@ -11,7 +11,7 @@ import re
 from collections.abc import Iterator
 
 from pm_shrinkage.reading import cells
-from pm_shrinkage.reading.cells import Row, Sheet, is_value, too_large
+from pm_shrinkage.reading.cells import ALIGNED, Row, Sheet, is_value, too_large
 from pm_shrinkage.reading.head import (
     first_rows,
     has_row_names,
@@ -29,10 +29,21 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "UTF-16",
     codecs.BOM_UTF16_BE: "UTF-16",
 }
+# Runs of tabs, or of two or more spaces, that line the columns up.
+_GAPS = re.compile(r"\s*\t\s*| {2,}")
 # In order of preference, where several fit equally well.
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", "": "", " ": "spaces"}
+_SEPARATORS = {
+    "\t": "tabs",
+    ";": "semicolons",
+    "|": "bars",
+    ",": "commas",
+    "": "",
+    " ": "spaces",
+    ALIGNED: "runs of tabs or spaces",
+}
 # Follows the last line. It comes out as a row of its own unless a quotation mark is left open.
 _END = "\0"
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 20, 100_000
 
 
 def open_text(content: bytes | str, name: str, options: Options) -> Sheet:
@@ -51,12 +62,23 @@ def open_text(content: bytes | str, name: str, options: Options) -> Sheet:
     if declared := re.match(r'"?sep=([^\w"\r\n])"?[,;\t]*(?=[\r\n])', text, re.IGNORECASE):
         text = text[declared.end() :]
         separator = declared[1] if separator is None else separator
-    data = text.encode(errors="replace")
+    data = _with_row_names_headed(text).encode(errors="replace")
     if separator is None:
         separator = _find_separator(data, options)
     marks = _SEPARATORS.get(separator, repr(separator))
     note = f"Text{encoding} {f'separated by {marks}' if separator else 'in one column'}."
     return Sheet(_rows(data, separator), name, note, separator)
+
+
+def _with_row_names_headed(text: str) -> str:
+    """Give a header to the row names of R's write.table, which quotes them and heads all else."""
+    header = re.match(r'"[^"\n]+"(?:([,;\t ])"[^"\n]+")*(?=\r?\n"[^"\n]+"([,;\t ]))', text)
+    if not header or header[1] not in (None, header[2]):
+        return text
+    lines = text[:_SAMPLE_CHARACTERS].splitlines()[:_SAMPLE_LINES]
+    names, *rows = filter(None, csv.reader(lines, delimiter=header[2]))
+    longer = all(len(row) == len(names) + 1 and row[-1] for row in rows)
+    return f'""{header[2]}{text}' if longer and len({row[0] for row in rows}) == len(rows) else text
 
 
 def _decode(content: bytes, options: Options) -> tuple[str, str]:
@@ -90,7 +112,9 @@ def _marked_encoding(content: bytes) -> str | None:
 def _rows(data: bytes, separator: str) -> Iterator[Row]:
     lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline=None)
     if separator == " ":
-        lines = map(str.strip, lines)
+        lines = (line.strip().replace("\t", " ") for line in lines)
+    elif separator == ALIGNED:
+        lines, separator = (_GAPS.sub("\t", line.strip()) for line in lines), "\t"
     elif not separator:
         # This is how pandas writes a missing value in a single column.
         lines = ("NaN" if line == '""\n' else line for line in lines)
@@ -148,9 +172,18 @@ def _comma_before_unit(header: Row | None, lines: list[Row]) -> bool:
     return not any(", " in str(row[0]) for number, row in lines if number > header[0])
 
 
+def _lined_up(rows: list[Row]) -> bool:
+    """Whether every row has as many entries, but tabs were added to bring them into line."""
+    places = {tuple(at for at, cell in enumerate(row) if str(cell).strip()) for _, row in rows}
+    ragged = len({len(row) for _, row in rows}) > 1
+    return ragged and len(places) > 1 == len(set(map(len, places)))
+
+
 def _find_separator(data: bytes, options: Options) -> str:
     """Choose the separator under which the first rows look most like a table."""
-    present = [separator for separator in _SEPARATORS if separator.encode() in data[:1_000_000]]
+    start = data[: _SAMPLE_CHARACTERS * 10]
+    present = [separator for separator in _SEPARATORS if separator.encode() in start]
+    present += [ALIGNED] * ("\t" in present and ALIGNED not in present)
     heads = {mark: first_rows(_until_error(_rows(data, mark)), options) for mark in present}
     bodies = {
         separator: [row for _, row in head if any(map(is_value, row))]
@@ -167,9 +200,11 @@ def _find_separator(data: bytes, options: Options) -> str:
             # Below a mere title, "450,1" and "460,0" are times with a status.
             flagged = all(re.fullmatch(r"[\d.]+,[01]", str(row[0])) for _, row in body)
             fits = not flagged or bool(plainly_named(names) or options.decimal)
-        elif separator == " ":
+        elif separator in (" ", ALIGNED):
             fits = 1 < width == (len(names) or widths[0]) or has_row_names(names, body)
-        elif separator == "," and len(names) == 2 and _comma_before_unit(header, heads[""]):
+        elif (separator == "\t" and _lined_up([*filter(None, [header]), *body])) or (
+            separator == "," and len(names) == 2 and _comma_before_unit(header, heads[""])
+        ):
             return False, False, 0
         elif header:
             fits = max(2, width - 1) <= len(names)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from typing import NamedTuple
 
@@ -9,25 +10,22 @@ import numpy as np
 
 from pm_shrinkage.reading.cells import (
     CLOCK,
-    GROUPING,
-    NUMBER,
     Cell,
+    as_number,
+    as_numbers,
     is_absent,
     is_date,
     split_time,
     written,
 )
+from pm_shrinkage.reading.columns import Column
 from pm_shrinkage.reading.options import Options
-from pm_shrinkage.reading.table import Column, Table
-from pm_shrinkage.reading.words import CONTINENTAL, INFINITE, SECONDS, UNITS, plain
+from pm_shrinkage.reading.table import Table
+from pm_shrinkage.reading.words import CONTINENTAL, SECONDS, UNITS, plain
 
 _MARK_NAMES = {".": "point", ",": "comma"}
-_TO_FLOAT = {
-    mark: str.maketrans({**dict.fromkeys(GROUPING + other), mark: ".", "\u2212": "-"})
-    for mark, other in (".,", ",.")
-}
 _SEVERAL = re.compile(r"(\d{3}|\d+ \d{3})( \d{3}){2,}")
-_WHOLE = ("count", "rank", "removed")
+_WHOLE = ("count", "rank", "removed", "tested", "failure count", "suspension count")
 
 
 class Numbers(NamedTuple):
@@ -54,10 +52,11 @@ def read_numbers(table: Table, roles: list[str], options: Options) -> dict[str, 
     parsed = {role: _parse(column, options) for role, column in columns.items()}
     mark = _decimal_mark(table, columns, parsed, options)
     values = {role: columns[role].spread(parsed[role].readings[mark]) for role in roles}
-    tallies = ("failures", "suspensions") if "time" in roles else ()
+    tallies = ("failures", "suspensions") if {"time", "lower"} & set(roles) else ()
     for role, column in columns.items():
         if role in _WHOLE + tallies:
-            if role in tallies:
+            # An empty tally is none, and so is the count beside the end of the shorter list.
+            if role in (*tallies, "failure count", "suspension count"):
                 values[role] = np.where(np.isnan(values[role]), 0, values[role])
             number = values[role]
             whole = (number >= 0) & (number <= 2**53) & (number == np.floor(number))
@@ -65,9 +64,12 @@ def read_numbers(table: Table, roles: list[str], options: Options) -> dict[str, 
             plain_cell[list(parsed[role].units)] = False
             column.refuse(
                 ~(whole & column.spread(plain_cell)),
-                f"is not a whole number of at least 0. Correct it, or pass {role}= or ignore=.",
+                "is not a whole number of at least 0. Correct it, or leave it out with ignore=.",
             )
         else:
+            if role == "entry":
+                # A unit with no age at entry was watched from the start.
+                values[role] = np.where(np.isnan(values[role]), 0, values[role])
             column.refuse(values[role] < 0, "is negative, which no time can be. Correct it.")
     timed = [role for role in roles if role not in _WHOLE + tallies]
     _convert(table, {role: parsed[role] for role in timed}, values, options)
@@ -76,8 +78,25 @@ def read_numbers(table: Table, roles: list[str], options: Options) -> dict[str, 
     }
 
 
+def finite_times(table: Table, numbers: dict[str, Numbers], role: str) -> np.ndarray:
+    """Return a column that must have a finite time in every row."""
+    values = numbers[role].values
+    table.columns[role].refuse(
+        ~np.isfinite(values), f"is not a time. Fill it in, or name the right column with {role}=."
+    )
+    return values
+
+
+def refuse_marks(table: Table, numbers: dict[str, Numbers], *roles: str) -> None:
+    """Refuse a survivor's + or > in the columns of these roles."""
+    for role in numbers.keys() & set(roles):
+        table.columns[role].refuse(
+            numbers[role].marked, "is marked as a survivor, which does not fit here. Correct it."
+        )
+
+
 def _parse(column: Column, options: Options) -> _Parsed:
-    readings = _plain_readings(column.cells)
+    readings = {mark: values.copy() for mark, values in column.readings.items()}
     point, comma = readings.values()
     marked, units, clock = np.zeros(len(point), dtype=bool), {}, None
     for code in np.flatnonzero(np.isnan(point) & np.isnan(comma)).tolist():
@@ -86,7 +105,7 @@ def _parse(column: Column, options: Options) -> _Parsed:
             continue
         text, unit, marked[code] = split_time(written(column.cells[code]))
         if match := CLOCK.fullmatch(text):
-            leading = unit or column.field.header.unit or options.unit
+            leading = unit or column.header.unit or options.unit
             if match[3] is None and leading not in ("hours", "minutes"):
                 raise column.cell_error(
                     code,
@@ -101,31 +120,6 @@ def _parse(column: Column, options: Options) -> _Parsed:
     return _Parsed(readings, marked, units, clock)
 
 
-def _plain_readings(cells: list[Cell]) -> dict[str, np.ndarray]:
-    """Read at once the cells that are digits with at most one mark, as nearly all are."""
-    typed = np.array([np.nan if isinstance(cell, str) else cell for cell in cells], dtype=float)
-    readings = {".": typed, ",": typed.copy()}
-    texts = np.array([c if isinstance(c, str) and len(c) < 25 else "" for c in cells], dtype=str)
-    if not texts.size:
-        return readings
-    texts = np.strings.strip(texts)
-    for mark, other in (".,", ",."):
-        at = np.strings.find(texts, mark)
-        mine = np.flatnonzero((at >= 0) | (mark == "."))
-        if not mine.size:
-            continue
-        mine = mine[np.strings.isdecimal(np.strings.replace(texts[mine], mark, "", 1))]
-        digits, at = texts[mine], at[mine]
-        values = np.array([float(text.replace(",", ".")) for text in digits.tolist()])
-        grouped = (at > 0) & (at <= 3) & (np.strings.str_len(digits) == at + 4)
-        grouped &= ~np.strings.startswith(digits, "0")
-        readings[mark][mine] = values
-        readings[other][mine] = np.select(
-            [at < 0, grouped], [values, np.rint(1000 * values)], np.nan
-        )
-    return readings
-
-
 def _seconds(match: re.Match[str], unit: str | None) -> float:
     sixtieths = 60 * float(match[1]) + float(match[2])
     if match[3] is None:
@@ -135,14 +129,9 @@ def _seconds(match: re.Match[str], unit: str | None) -> float:
 
 def _readings(column: Column, code: int, text: str) -> tuple[float, float]:
     """Return a cell's value with a decimal point, and with a decimal comma."""
-    point, comma = (
-        float(text.translate(_TO_FLOAT[mark])) if NUMBER[mark].fullmatch(text) else np.nan
-        for mark in ".,"
-    )
-    if point < np.inf or comma < np.inf:
-        return point, comma
-    if text.casefold() in INFINITE:
-        return np.inf, np.inf
+    readings = as_number(text)
+    if not all(map(math.isnan, readings)):
+        return readings
     if is_date(text):
         raise column.cell_error(code, "is a date. Name columns of dates with start= and end=.")
     raise column.cell_error(
@@ -175,7 +164,13 @@ def _decimal_mark(
             f"is not a number with a decimal {_MARK_NAMES[mark]}, which "
             + ("decimal= asks for." if options.decimal else "other rows have. Correct it."),
         )
-    if options.decimal is None and not against:
+    settled = bool(options.decimal or against)
+    if doubtful and not settled:
+        # The rows that where= left out are written in the same way.
+        others = as_numbers([cell for column in columns.values() for cell in column.others])
+        gaps = {mark: np.isnan(values).sum() for mark, values in others.items()}
+        settled, mark = gaps["."] != gaps[","], min(gaps, key=gaps.__getitem__)
+    if not settled:
         for column, code in doubtful:
             if "," in written(column.cells[code]) or _may_group_by_points(table, column):
                 raise column.cell_error(
@@ -185,6 +180,7 @@ def _decimal_mark(
                 )
     if doubtful or (against and mark == ","):
         table.notes.append(f"Numbers have a decimal {_MARK_NAMES[mark]}.")
+    table.decimal = mark if settled else None
     return mark
 
 
@@ -192,9 +188,9 @@ def _may_group_by_points(table: Table, column: Column) -> bool:
     """Whether "1.234" may be 1234: semicolons, or neighbours such as "450", suggest so."""
     if table.sheet.separator in (",", ";"):
         return table.sheet.separator == ";"
-    header = column.field.header
+    header = column.header
     likely = header.unit in ("cycles", "revolutions") or bool(header.words & CONTINENTAL)
-    return likely or any(_is_whole(cell) for cell in column.cells)
+    return likely or any(map(_is_whole, [*column.cells, *column.others]))
 
 
 def _is_whole(cell: Cell) -> bool:
@@ -268,7 +264,7 @@ def _row_units(
                 raise beside.cell_error(code, "is not a unit. Correct it, or pass ignore=.")
             claims.append((UNITS[name], beside.codes == code))
     rows_by_unit: dict[str | None, np.ndarray] = {}
-    for name_of_unit, rows in (*claims, (column.field.header.unit, left)):
+    for name_of_unit, rows in (*claims, (column.header.unit, left)):
         if (rows := rows & left).any():
             rows_by_unit[name_of_unit] = rows | rows_by_unit.get(name_of_unit, False)
             left = left & ~rows

@@ -56,9 +56,16 @@ SURVIVED = _set(
     "running working alive active unfailed ok pass passed success runout runouts zensiert intakt "
     "censuree censurado"
 )
-FAILED_VALUES = FAILED | {"f", "exact", "nok"}
+#: Failures whose time is only bounded.
+UNTIMED = frozenset({"left censored", "interval censored"})
+#: These stand for a kind of censoring only in a column that is known to give one.
+SIDES = {
+    spelt: f"{side} censored" for side in ("left", "right", "interval") for spelt in (side, side[0])
+}
+FAILED_VALUES = FAILED | UNTIMED | {"f", "exact", "nok"}
 SURVIVED_VALUES = SURVIVED | {
-    *("s", "c", "p", "rc", "+", "censor", "censure", "right censored", "not failed", "no failure"),
+    *("s", "c", "p", "+", "censor", "censure", "right censored", "not failed", "no failure"),
+    *("cens", "suspend", "survive"),
     *("still running", "still working", "in service", "operating", "run out"),
     *("lauft", "in betrieb", "en service", "en marche", "en servicio", "funcionando"),
 }
@@ -68,16 +75,30 @@ CENSOR = _set("censor cens censoring censorship censure zensur")
 #: Words that make a column of times the survivors'. Failed units have "running hours" too.
 SURVIVOR_HEADERS = (SURVIVED | CENSOR) - {"running", "working", "active"}
 #: Words that make a time an inspection's, and so a bound on a failure.
-INSPECTED = _set("last previous found detected inspection inspected check checked by")
+READOUTS = _set("found detected inspection inspected check checked readout readouts readpoint")
+INSPECTED = READOUTS | {"last", "previous", "by"}
+CUMULATIVE = _set("cumulative cum cumul accumulated")
+#: How the headers of two bounds differ, as in "hoursl" and "hoursu", or "xl" and "xr".
+BOUND_MARKS = (("lower", "upper"), ("left", "right"), ("lo", "hi"), ("l", "u"), ("l", "r"))
 #: A column with one of these names says why each unit's life ended.
 OUTCOME = _set("reason outcome result disposition removal grund ergebnis motif motivo")
 #: A column with one of these names is filled in only for the units that failed.
 FAULTS = _set("claim return returned fault defect cause mode failure")
+#: A column with one of these names says how each unit failed.
+MODES = _set("mode modes cause mechanism ursache ausfallart causa")
 #: A column with one of these names counts units or lists times, and is no flag.
 PLURALS = _set("failures fails suspensions survivors runouts")
 AMOUNTS = _set("total samples amount occurrences size vehicles devices units wt population cases 0")
 IDENTIFIERS = _set("id serial sn part lot batch index order no")
 SUBJECTS = _set("unit item specimen sample")
+#: A column with one of these names sets units apart, even if each group has only one row.
+GROUPS = _set("lot batch group plant site vendor supplier type design level condition")
+NOTES = _set("comment comments note notes remark remarks description bemerkung kommentar")
+#: These set a unit's life even where no two units share a value.
+_STRESSES = _set(
+    "stress pseudostress strain load pressure temperature temp tempc celsius kelvin degrees degc "
+    "voltage volt volts kv mpa ksi humidity"
+)
 NEGATIONS = _set("not non no never without free")
 #: In these languages a point often sets off thousands.
 CONTINENTAL = _set("zeit laufzeit lebensdauer betriebsstunden stunden tage tiempo tempo horas dias")
@@ -103,10 +124,12 @@ _STATUS = _set("status state zustand etat statut estado stato")
 _FILLER = _set(
     "to of in at on or the is has was until since de a bis zum test service operating operation "
     "total unit units item items bound limit interval flag indicator code value observed survival "
-    "run vie inspection right still f s c t"
+    "run vie inspection right still f s c t thousand thousands million millions"
 )
 # In order of precedence, since "lower time" is a bound and "cycle count" is a time.
 _KINDS = {
+    "entry": _set("entry enter entered tl ltrunc"),
+    "truncation": _set("truncation truncated trunc trun tr rtrunc"),
     "lower": _set("lower left from low lo lb inspected untere"),
     "upper": _set("upper high hi ub obere"),
     "start": _set("start started begin install installed installation commissioned beginn debut"),
@@ -125,10 +148,16 @@ _WHOLE_HEADERS = {
     **dict.fromkeys(("to", "right", "right bound", "right time"), "upper"),
     **dict.fromkeys(("e", "delta", "observed", "f s", "s f", "f or s"), "status"),
     **dict.fromkeys(("units", "items"), "count"),
+    **dict.fromkeys(("sample size", "ss"), "tested"),
     **dict.fromkeys(("in service", "in service date", "date in service"), "start"),
     "order statistic": "rank",
 }
 _KNOWN = _FILLER.union(UNITS, _DATE, NEGATIONS, {"last"}, *_KINDS.values())
+_CENSORED = re.compile(
+    r"(left|right|interval|[lri]) ?c(?:ens(?:or(?:ed|ing)?)?)?|censored (left|right)|interval"
+)
+# A multiple written as one word, as in "kilomiles" and "Mcycles".
+_MULTIPLE = re.compile(rf"(?:kilo|mega|k|m)(?:{'|'.join(word for word in UNITS if word[3:])})")
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 
 
@@ -140,7 +169,11 @@ def plain(text: str) -> str:
 
 def spelling(value: str) -> str:
     """Give one spelling to a status, so that "Right-censored." and "1.0" are known."""
-    text = re.sub(r"(?<=[a-z])[-_](?=[a-z])", " ", plain(value))
+    text = re.sub(r"(?<=[a-z])[-_.](?=[a-z])", " ", plain(value))
+    if side := _CENSORED.fullmatch(text):
+        return SIDES[side[1] or side[2] or "interval"]
+    if re.fullmatch(r"[+-]?\d+(\.\d*)?e[+-]?\d+|\+\d+(\.\d*)?", number := text.replace(",", ".")):
+        return f"{float(number):.15g}"
     return re.sub(r"^(-?\d+)[.,]0+$|(?<=[a-z])\.$", r"\1", text)
 
 
@@ -159,6 +192,10 @@ class Header(NamedTuple):
     #: The words outside brackets.
     words: frozenset[str]
     unit: str | None
+    #: Whether it names a stress, such as a temperature.
+    stress: bool
+    #: Whether it names a time or a rate that is no life, such as "repair time" or "speed (km/h)".
+    aside: bool
 
 
 @functools.lru_cache(maxsize=1024)
@@ -168,8 +205,14 @@ def understand(header: str) -> Header:
     words = frozenset(word for short in said for word in _SHORT_FOR.get(short, [short]))
     kind = _WHOLE_HEADERS.get(" ".join(said))
     exact = kind is not None or words <= _KNOWN
-    kind = kind or next((kind for kind, names in _KINDS.items() if words & names), None)
-    if kind == "count" and "cycle" in words:
+    kinds = [kind for kind, names in _KINDS.items() if words & names]
+    # "Entry" and its like are common words, which must not hide "hours since entry".
+    kind = kind or next((kind for kind in kinds if "since" not in words or kind != "entry"), None)
+    if kind in ("entry", "truncation"):
+        kind = "entry" if "left" in words else "truncation" if "right" in words else kind
+    elif _counts_those_tested(words):
+        kind = "tested"
+    elif kind == "count" and "cycle" in words:
         kind = "time"
     elif kind == "time" and (words & _OTHER_TIMES or words == {"cycle", "time"}):
         kind = None
@@ -177,9 +220,27 @@ def understand(header: str) -> Header:
         kind = None if _OTHER_UNITS.search(header) else kind
     if "interval" in words and kind in ("start", "end"):
         kind = "lower" if kind == "start" else "upper"
-    if words & _DATE and kind not in ("start", "end"):
+    if words & _DATE and kind not in ("start", "end", "entry"):
         kind = "end" if kind in ("status", "removed") else None
-    return Header(kind, exact, words, _unit(header, said))
+    stress = bool(set(tokens(header)) & _STRESSES or _OTHER_UNITS.search(header))
+    aside = bool(
+        words & _OTHER_TIMES or words == {"cycle", "time"} or re.search(r"/\w+[)\]]", header)
+    )
+    return Header(kind, exact, words, _unit(header, said), stress, aside)
+
+
+def _counts_those_tested(words: frozenset[str]) -> bool:
+    """Whether a header is like "at risk", "number inspected" or "units on test"."""
+    if words & (_TIME | FAILED | _DATE | {"by", "last"}):
+        return False
+    counts = bool(words & (_KINDS["count"] | AMOUNTS | {"no", "items", "specimens", "parts"}))
+    exposed = words & {"risk", "inspected", "examined", "exposed", "entering", "remaining"}
+    return (
+        bool(words & {"tested", "atrisk", "nrisk"} or (counts and exposed))
+        or {"at", "risk"} <= words
+        or {"on", "test"} <= words
+        or words == {"remaining"}
+    )
 
 
 def _unit(header: str, said: list[str]) -> str | None:
@@ -191,4 +252,4 @@ def _unit(header: str, said: list[str]) -> str | None:
             before = " ".join(words[: words.index(units[0])])
             scale = re.findall(r"\b(?:10*(?: e)?(?: \d)?|k|thousands?|millions?)\b", before)
             return " ".join([*scale, UNITS[units[0]]])
-    return None
+    return next(filter(_MULTIPLE.fullmatch, tokens(header)), None)

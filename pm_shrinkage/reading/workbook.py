@@ -64,7 +64,7 @@ def _reading(name: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise ValueError(
-            f"{name} is damaged, or is not an .xlsx workbook. Save it again as .xlsx or .csv."
+            f"{name} is damaged, or is not a workbook. Save it again as .xlsx or .csv."
         ) from error
 
 

@@ -64,7 +64,7 @@ def test_a_stated_code_page_lets_columns_be_named():
         "time,failed\n450 h,1\n1150.5h,0\n83.25 hrs,1",
         'No.,TimeToFailure,Note,Event\n1,450,"a, b; ""c""",1\n2,1150.5,"two\nlines",0\n3,83.25,,1',
         "Number,Test date,Fan hours,Failure mode,Fan failed\n"
-        "1,2024-01-01,450,wear,yes\n2,2024-01-02,1150.5,,no\n3,2024-01-03,83.25,crack,yes",
+        "1,2024-01-01,450,wear,yes\n2,2024-01-02,1150.5,,no\n3,2024-01-03,83.25,wear,yes",
         "T,E\n450,1\n1150.5,0\n83.25,1",
         "Laufzeit [Std];Ausgefallen\n450;ja\n1150,5;nein\n83,25;ja",
         "Number in State,State F or S,State End Time\n1,F,450\n1,S,1150.5\n1,F,83.25",

@@ -57,11 +57,10 @@ def refusal(text, **options):
         ),
         ("time,zz\n5,1\n7,0", 1, {"status": "zz"}, PAIR),
         ("time,zz\n5,1\n7,0", 1, {"ignore": "zz"}, complete([5, 7])),
-        ("time,mode\n5,wear\n7,censored", 1, {"ignore": "mode"}, complete([5, 7])),
         ("time,Failure mode\n5,wear\n7,", 1, {"ignore": 2}, complete([5, 7])),
         ("time,failed,weight\n5,1,3\n7,0,4", 1, {"ignore": "weight"}, PAIR),
         ("time,failed,n\n5,1,9\n7,0,9", 1, {"count": "n"}, events([5, 7], [1, 0], [9, 9])),
-        ("time,failed,entry\n5,1,3\n7,0,1", 1, {"ignore": "entry"}, PAIR),
+        ("time,failed,entry\n5,1,6\n7,0,1", 2, {"ignore": "entry"}, PAIR),
         ("time,removed\n5,0\n7,1", 1, {"removed": 2}, LifeTest.progressive([5, 7], [0, 1])),
         ("hours,cycles,failed\n5,50,1\n7,70,0", 1, {"time": "hours"}, PAIR),
         ("time,time2,status\n5,6,1\n7,8,0", 1, {"time": "time"}, PAIR),
@@ -138,7 +137,7 @@ def test_a_doubt_names_its_row_and_the_argument_that_settles_it(text, row, settl
         ("time,status\n5,1", {"failed": 1, "survived": 1}, "must differ"),
         ("time\n5", {"failed": 1}, "need a status column"),
         ("time,failed\n5+,1", {}, "row 2: .* marked as a survivor"),
-        ("time,at risk,failures\n5,10,1\n7,8,1", {}, "row 1: 'at risk' .* cannot be read"),
+        ("time,at risk,failures\n5,10,1\n7,10,1\n9,11,2", {}, "row 3: .* more than were left"),
         ("time,failure count\n5,1\n7,0", {}, "row 1: .* count="),
         ("time,failed,count\n5,1,1.5", {}, "row 2: '1.5' .* whole number"),
         ("time,failed,count\n5,1,\n7,0,", {}, "row 2: the empty cell in 'count'"),
@@ -179,7 +178,7 @@ def test_a_doubt_names_its_row_and_the_argument_that_settles_it(text, row, settl
         (b"time\n5\n\xff", {"encoding": "utf-8"}, "row 3: .* not valid utf-8"),
         ("", {}, "no data"),
         ("time,failed\n", {}, "header but no data"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", {}, r"old \.xls workbook"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", {}, "damaged"),
         (b"PK\x03\x04broken", {}, "damaged"),
         (b"time,failed,note\n5,1,a\x00b", {}, "row 2: .* null character"),
     ],
@@ -231,4 +230,5 @@ def test_reasons_for_removal_are_not_taken_for_failures(text):
 
 
 def test_kinds_of_failure_raise_no_doubt():
-    assert read("time,Failure mode\n5,seal failure\n7,leak") == complete([5, 7])
+    with pytest.warns(pms.exceptions.PooledGroupsWarning):
+        assert read("time,Failure mode\n5,seal failure\n7,leak") == complete([5, 7])
