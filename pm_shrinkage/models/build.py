@@ -15,11 +15,10 @@ from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.models.censored import CensoredLife
 from pm_shrinkage.models.collapsed import Collapsed
 from pm_shrinkage.models.coordinates import MixtureCoordinates, NuisanceCoordinate, ThetaCoordinate
-from pm_shrinkage.models.laws import double
 from pm_shrinkage.models.life import LifeRV, parameters_of, quantity_of
-from pm_shrinkage.models.pieces import held
 from pm_shrinkage.models.prior import Mixture, nuisance_variable
 from pm_shrinkage.models.survey import Survey
+from pm_shrinkage.models.tensors import double, named_constant, require_double
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.posteriors import posterior
 from pm_shrinkage.priors.base import Prior, as_prior
@@ -68,6 +67,7 @@ def build_model(
     >>> list(model.named_vars)
     ['log_theta', 'rate', 'theta', 'scale', 'mean_life', 'life']
     """
+    require_double("build_model")
     test = as_test(test, as_family(family))
     _checks.instance("pointwise", pointwise, (bool, np.bool_), "True or False")
     if dims := Grid(as_prior(prior, family)).dims:
@@ -89,7 +89,7 @@ def build_model(
             )
         mixture = Mixture.of(prior, family, nuisance)
         warped = (
-            MixtureCoordinates(survey, stations, mixture, Collapsed(test, family, held))
+            MixtureCoordinates(survey, stations, mixture, Collapsed(test, family, named_constant))
             if len(mixture.parts) > 1
             else ThetaCoordinate(survey, stations)
         )
@@ -131,9 +131,10 @@ def sample(test: LifeTest, prior: Prior, family: Family = EXPONENTIAL, **kwargs:
     >>> idata.posterior["mean_life"].shape
     (2, 1000)
     """
-    model = build_model(test, prior, family, pointwise=False)
-    kept = kwargs.get("var_names")
-    if kept is not None and not any(variable.name in kept for variable in model.free_RVs):
-        # PyMC's convergence checks read only free variables, and raise if none was kept.
-        kwargs.setdefault("compute_convergence_checks", False)
-    return pm.sample(model=model, **kwargs)
+    with pytensor.config.change_flags(floatX="float64"):
+        model = build_model(test, prior, family, pointwise=False)
+        kept = kwargs.get("var_names")
+        if kept is not None and not any(variable.name in kept for variable in model.free_RVs):
+            # PyMC's convergence checks read only free variables, and raise if none was kept.
+            kwargs.setdefault("compute_convergence_checks", False)
+        return pm.sample(model=model, **kwargs)

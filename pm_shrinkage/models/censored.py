@@ -7,20 +7,33 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.logprob.abstract import _logprob
 from pymc.pytensorf import constant_fold
 from pymc.util import check_dist_not_registered
+from pytensor.compile import SharedVariable
 from pytensor.raise_op import CheckAndRaise
-from pytensor.tensor.random.op import RandomVariable
 
 from pm_shrinkage import _checks
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.models.compat import attach_flags
-from pm_shrinkage.models.laws import PyMCLaw, Tensor, double, is_one, kinds
-from pm_shrinkage.models.life import LifeRV, in_double, is_gamma_power, law_of, units_of
+from pm_shrinkage.models.dists import (
+    from_expression,
+    in_double,
+    is_random,
+    is_separable,
+    rows_at,
+    rows_of,
+)
+from pm_shrinkage.models.life import LifeRV
+from pm_shrinkage.models.lifetimes import Exponential, InverseGaussian, LogLocationScale
+from pm_shrinkage.models.predictive import lives_of
+from pm_shrinkage.models.recognition import FromPyMC, recognise
+from pm_shrinkage.models.rows import kinds, term
+from pm_shrinkage.models.tensors import Tensor, double
 
 _SAME_DATA = CheckAndRaise(
     ValueError, "a CensoredLife has a likelihood only for the test that it was built with."
@@ -31,7 +44,7 @@ _SAME_ROWS = CheckAndRaise(
 
 
 class CensoredLifeRV(SymbolicRandomVariable):
-    """The lives of all units. Its other inputs, the rows' law and the rows, serve the logp."""
+    """The lives of all units. Its other inputs, the distribution and the rows, serve the logp."""
 
     name = "censored_life"
     _print_name = ("CensoredLife", "\\operatorname{CensoredLife}")
@@ -46,9 +59,14 @@ def _log_likelihood(
     *rows: Tensor,
     **_: Any,
 ) -> Tensor:
-    lower, upper, counts = (column.data for column in rows)
-    same = pt.all(pt.eq(values[0], np.repeat(_recorded(lower, upper), counts)))
-    return _SAME_DATA(_if_rows_match(_terms(dist, lower, upper, counts), dist, len(counts)), same)
+    lower, upper, counts, entry = (column.data for column in rows)
+    terms = _terms(dist, lower, upper, counts)
+    if entry.any():
+        terms -= _terms(dist, entry, np.full(len(entry), np.inf), counts)
+    # PyMC rounds observed values to floatX.
+    times = np.repeat(_recorded(lower, upper), counts).astype(op.precision)
+    same = pt.all(pt.eq(pt.cast(values[0], op.precision), times))
+    return _SAME_DATA(_if_rows_match(terms, dist, len(counts)), same)
 
 
 def CensoredLife(
@@ -58,15 +76,18 @@ def CensoredLife(
 
     The variable has one entry for each unit, in the order of the rows, so LOO leaves out one unit
     at a time. Its predictive draws are whole lives, not censored ones; `replicate` reruns the
-    test. A test given by its totals has no units, and becomes a `pymc.Potential`.
+    test. Under late entry, each unit's term and its draws are conditional on its survival to its
+    entry age, which is stored as ``{name}_entry``. A test given by its totals has no units, and
+    becomes a `pymc.Potential`.
 
     Parameters
     ----------
     name : str
         The variable's name.
     dist : unnamed distribution
-        A univariate ``.dist()`` that has a CDF. Each parameter is a scalar or has one value for
-        each row of the test.
+        A univariate ``.dist()`` that has a CDF, or a function of one such as
+        ``pt.exp(pm.Logistic.dist(mu, s))``. Each parameter is a scalar or has one value for each
+        row of the test.
     observed : LifeTest
         The test. Failures, survivors, left-censored rows and intervals may be mixed.
     dims : str, optional
@@ -93,15 +114,25 @@ def CensoredLife(
         terms = _terms(dist, test.lower, test.upper, np.ones(1, dtype=int))
         return pm.Potential(name, test.n * terms[0])
     dims = _unit_dims(dims, test, model)
-    lives = _if_rows_match(units_of(dist, test.counts), dist, len(test.counts))
-    outer = [lives, dist, *map(pt.constant, (test.lower, test.upper, test.counts))]
+    columns = test.lower, test.upper, test.counts, test.entry
+    outer = [lives_of(dist, test.counts, test.entry), dist, *map(pt.constant, columns)]
     inner = [value.type() for value in outer]
     op = CensoredLifeRV(inputs=inner, outputs=[double(inner[0]).copy()], ndim_supp=0)
+    op.precision = pytensor.config.floatX
     times = np.repeat(_recorded(test.lower, test.upper), test.counts)
     observed = pt.constant(times, name=model.name_for(f"{name}_time"))
     variable = model.register_rv(op(*outer), name, observed=observed, dims=dims)
     attach_flags(model, variable, np.repeat(np.isfinite(test.upper), test.counts))
+    if test.has_late_entry:
+        ages = pt.constant(np.repeat(test.entry, test.counts), name=f"{variable.name}_entry")
+        # Data that set_data can resize may share the dimension, which the ages would then not fit.
+        shared = dims in [tuple(model.named_vars_to_dims.get(x.name, ())) for x in _data(model)]
+        model.register_data_var(ages, dims=None if shared else dims)
     return variable
+
+
+def _data(model: Any) -> list[Tensor]:
+    return [variable for variable in model.data_vars if isinstance(variable, SharedVariable)]
 
 
 def _if_rows_match(value: Tensor, dist: Tensor, rows: int) -> Tensor:
@@ -120,74 +151,79 @@ def _recorded(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
 def _terms(dist: Tensor, lower: np.ndarray, upper: np.ndarray, counts: np.ndarray) -> Tensor:
     """Return the log likelihood of each unit, computing that of each distinct row once."""
     row_of_unit = np.repeat(np.arange(len(counts)), counts)
-    if not dist.ndim:
+    if all(dist.broadcastable) and (not dist.ndim or is_separable(dist)):
         distinct, merged = np.unique(np.column_stack([lower, upper]), axis=0, return_inverse=True)
         (lower, upper), row_of_unit = distinct.T, merged.ravel()[row_of_unit]
     counts = np.bincount(row_of_unit, minlength=len(lower))
     # The first term is the zero of a survivor at time 0.
     terms, place = [pt.zeros(1, dtype="float64")], np.zeros(len(lower), dtype=int)
+    conditions = []
     for kind, rows in kinds(lower, upper, counts).items():
         place[rows] = place.max() + 1 + np.arange(len(rows))
-        if law := law_of(dist, rows):
-            term = law.term(kind, pt.constant(lower[rows]), pt.constant(upper[rows]))
+        evaluated, kept = rows, np.arange(len(rows))
+        if found := recognise(dist, rows_of(rows)):
+            life = found[0]
+            conditions += found[1]
+        elif is_separable(dist) or not dist.ndim:
+            life = FromPyMC(rows_at(dist, rows, None) if dist.ndim else dist)
         else:
             # Every row must be evaluated. Those of other kinds borrow bounds of this kind.
-            lent = np.where(np.isin(np.arange(len(lower)), rows), np.arange(len(lower)), rows[0])
-            bounds = pt.constant(lower[lent]), pt.constant(upper[lent])
-            term = PyMCLaw(dist).term(kind, *bounds)[rows]
-        terms.append(term)
+            every = np.arange(len(lower))
+            life, evaluated = FromPyMC(dist), np.where(np.isin(every, rows), every, rows[0])
+            kept = rows
+        terms.append(term(life, kind, double(lower[evaluated]), double(upper[evaluated]))[kept])
     result = pt.concatenate(terms)[place[row_of_unit]]
-    if not is_gamma_power(dist):
-        return result
-    positive = [value > 0 for value in dist.owner.op.dist_params(dist.owner)]
-    return check_parameters(result, *positive, msg="shape > 0, scale > 0")
+    return check_parameters(result, *conditions, msg="dist's parameters") if conditions else result
 
 
 def _as_dist(dist: Any, test: LifeTest) -> Tensor:
     """Check a `dist` argument against the test that it is to describe."""
-    op = getattr(getattr(dist, "owner", None), "op", None)
-    if not isinstance(op, RandomVariable | SymbolicRandomVariable):
-        raise TypeError(
-            f"dist must be a PyMC distribution made by .dist(), such as pm.Weibull.dist(2, 100), "
-            f"got {dist!r:.80}."
-        )
+    if not is_random(dist):
+        dist = from_expression(dist)
     check_dist_not_registered(dist)
-    rows = len(test.counts)
+    op, rows = dist.owner.op, len(test.counts)
     if op.ndim_supp or dist.ndim > 1 or dist.type.shape not in ((), (1,), (None,), (rows,)):
         raise ValueError(
             f"dist must be univariate, with parameters that are scalars or have one value for "
             f"each of the test's {rows} rows, got the shape {dist.type.shape}."
         )
-    if test.totals and not isinstance(op, pm.Exponential) and not _is_exponential(dist):
+    life, _ = recognise(dist, rows_of(np.arange(rows))) or (None, None)
+    if test.totals and not (isinstance(life, Exponential) and life.location is None):
         raise ValueError(
             f"dist must be exponential for a test given by its totals, got {op.name}. "
             "Other distributions need the individual times."
         )
     at_zero = (test.upper == 0) & (test.counts > 0)
-    if at_zero.any() and is_gamma_power(dist) and not _is_exponential(dist):
+    from_zero = isinstance(life, LogLocationScale | InverseGaussian)
+    if at_zero.any() and from_zero and not isinstance(op, LifeRV):
         raise ValueError(
             f"the row at index {at_zero.argmax()} is a failure at time 0, where the {op.name} "
             "density is zero or infinite. Record it as an interval from 0 instead."
         )
-    times = np.r_[test.lower, test.upper]
-    if "int" in dist.dtype and np.any(times != np.floor(times)):
-        raise ValueError(
-            f"observed must hold whole times for the discrete {op.name}, "
-            f"got {times[times != np.floor(times)][0]}."
-        )
-    if not isinstance(op, LifeRV) and not np.array_equal(test.lower, test.upper):
-        _require_cdf(dist)
+    if "int" in dist.dtype:
+        _require_cycles(test, op.name)
+    if life is None and (test.has_late_entry or not np.array_equal(test.lower, test.upper)):
+        _require_cdf(dist, rows)
     return dist
 
 
-def _is_exponential(dist: Tensor) -> bool:
-    shapes = dist.owner.op.dist_params(dist.owner)[:-1] if is_gamma_power(dist) else [0]
-    return all(map(is_one, shapes))
+def _require_cycles(test: LifeTest, name: str) -> None:
+    """Check that a discrete distribution can give a test's times."""
+    times = np.r_[test.lower, test.upper, test.entry]
+    if (fractions := times[times != np.floor(times)]).size:
+        raise ValueError(
+            f"observed must hold whole times for the discrete {name}, got {fractions[0]}."
+        )
+    if (at_entry := (test.upper == test.entry) & (test.entry > 0)).any():
+        raise ValueError(
+            f"the row at index {at_entry.argmax()} fails at its entry age, which the discrete "
+            f"{name} rules out. Give as its entry the last cycle that it survived unobserved."
+        )
 
 
-def _require_cdf(dist: Tensor) -> None:
+def _require_cdf(dist: Tensor, rows: int) -> None:
     try:
-        (law_of(dist, np.zeros(1, dtype=int)) or PyMCLaw(dist)).log_tails(double(1))
+        FromPyMC(dist).log_tails(double(np.ones(rows)))
     except NotImplementedError:
         raise TypeError(
             f"dist must have a CDF to be censored, but PyMC has none for {dist.owner.op.name}."

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import arviz as az
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import special
 
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import Grid
+from pm_shrinkage.exceptions import ApproximationWarning
 from pm_shrinkage.models import compat
 from pm_shrinkage.models.draws import Draws
 from pm_shrinkage.numerics import quiet
@@ -70,7 +72,8 @@ def check(
     DataFrame
         A row for each ``quantity`` and ``statistic`` (mean, sd, 5%, 50%, 95%), and the columns
         ``exact``, ``sampled``, ``mcse``, ``z``, ``r_hat`` and ``ok``. ``attrs["divergences"]``
-        counts the divergences.
+        counts the divergences. It is None, for unknown, if a sampler's draws come without
+        their ``sample_stats``.
 
     Examples
     --------
@@ -100,13 +103,32 @@ def check(
     table = pd.DataFrame(records).set_index(["quantity", "statistic"])
     z = ((table["sampled"] - table["exact"]) / table["mcse"]).fillna(np.inf)
     table.insert(3, "z", z.mask(table["sampled"] == table["exact"], 0.0))
-    stats = compat.group(idata, "sample_stats")
-    divergences = int(stats["diverging"].sum()) if stats and "diverging" in stats else 0
+    divergences = _divergences(idata)
     table["ok"] = (
         table["z"].abs().le(_Z_LIMIT) & table["r_hat"].le(_R_HAT_LIMIT) & (not divergences)
     )
     table.attrs["divergences"] = divergences
     return table
+
+
+def _divergences(idata: Any) -> int | None:
+    """Return the number of divergences, or None if the sampler's statistics are not there."""
+    stats = compat.group(idata, "sample_stats")
+    if stats is not None:
+        # Samplers other than Hamiltonian ones cannot diverge, and keep no count.
+        return int(stats["diverging"].sum()) if "diverging" in stats else 0
+    draws = idata if isinstance(idata, xr.Dataset) else compat.group(idata, "posterior")
+    sampler = None if draws is None else draws.attrs.get("inference_library")
+    if sampler == "pm_shrinkage":
+        # These come from Posterior.draw, which follows no trajectory.
+        return 0
+    if sampler is not None:
+        _checks.warn(
+            "The number of divergences is unknown, since these draws came without their "
+            "sample_stats, so `ok` does not cover them. Pass the whole result of sampling.",
+            ApproximationWarning,
+        )
+    return None
 
 
 def _r_hat(values: np.ndarray) -> float:

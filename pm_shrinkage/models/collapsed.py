@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.families import Family
-from pm_shrinkage.models.laws import Tensor, gamma_power, kinds
 from pm_shrinkage.models.life import parameters_of
+from pm_shrinkage.models.lifetimes import gamma_power
+from pm_shrinkage.models.rows import kinds, term
+from pm_shrinkage.models.tensors import Tensor
 from pm_shrinkage.quantities import LOCATION
 
 
@@ -18,19 +20,18 @@ class Collapsed:
 
     For a known v, failures matter only through their number and the sum of t**v, so they act like
     that many failures at one time. So do survivors when w = 1. Other rows merge if they are equal.
-    `hold` makes a tensor from some numbers and a name.
+    Late entry divides by R(entry), so entry ages act like survivors that are taken away.
+    `as_tensor` makes a tensor from some numbers and a name.
     """
 
-    def __init__(self, test: LifeTest, family: Family, hold: Callable[..., Tensor]) -> None:
+    def __init__(self, test: LifeTest, family: Family, as_tensor: Callable[..., Tensor]) -> None:
         self._family = family
-        self._rows = {}
+        self._rows = []
         w, v = family.powers
         # A location cannot pass the first failure, so only later times are sure to count in full.
         first = test.upper[test.counts > 0].min() if family.nuisance == LOCATION else -np.inf
         constant = 0.0
-        for kind, rows in kinds(test.lower, test.upper, test.counts).items():
-            bounds, index = np.unique(test.lower[rows] + 1j * _top(test, rows), return_inverse=True)
-            lower, upper, counts = bounds.real, bounds.imag, np.bincount(index, test.counts[rows])
+        for name, kind, lower, upper, counts in _merged_rows(test):
             late = lower > first
             if v and late.any() and (kind == "timed" or (kind == "survived" and w == 1)):
                 time = _power_mean(lower[late], counts[late], v)
@@ -39,20 +40,29 @@ class Collapsed:
                 lower = upper = np.r_[lower[~late], time]
                 counts = np.r_[counts[~late], counts[late].sum()]
             columns = {"lower": lower, "upper": upper, "counts": counts}
-            self._rows[kind] = [hold(values, f"{kind}_{name}") for name, values in columns.items()]
-        self._constant = hold(np.float64(constant), "constant")
+            tensors = [as_tensor(values, f"{name}_{key}") for key, values in columns.items()]
+            self._rows.append((kind, tensors))
+        self._constant = as_tensor(np.float64(constant), "constant")
 
     def __call__(self, log_theta: Tensor, nuisance: Tensor) -> Tensor:
         """Return the log likelihood."""
-        law = gamma_power(*parameters_of(self._family, log_theta, nuisance))
+        life = gamma_power(*parameters_of(self._family, log_theta, nuisance))
         total = self._constant
-        for kind, (lower, upper, counts) in self._rows.items():
-            total += (counts * law.term(kind, lower, upper)).sum()
+        for kind, (lower, upper, counts) in self._rows:
+            total += (counts * term(life, kind, lower, upper)).sum()
         return total
 
 
-def _top(test: LifeTest, rows: np.ndarray) -> np.ndarray:
-    return np.nan_to_num(test.upper[rows], posinf=0)
+def _merged_rows(test: LifeTest) -> Iterator[tuple[str, str, np.ndarray, np.ndarray, np.ndarray]]:
+    """Yield a name, a kind, and the distinct bounds of that kind with their counts."""
+    for kind, rows in kinds(test.lower, test.upper, test.counts).items():
+        upper = np.nan_to_num(test.upper[rows], posinf=0)
+        bounds, index = np.unique(test.lower[rows] + 1j * upper, return_inverse=True)
+        yield kind, kind, bounds.real, bounds.imag, np.bincount(index, test.counts[rows])
+    late = (test.entry > 0) & (test.counts > 0)
+    if late.any():
+        ages, index = np.unique(test.entry[late], return_inverse=True)
+        yield "entered", "survived", ages, ages, -np.bincount(index, test.counts[late])
 
 
 def _power_mean(times: np.ndarray, counts: np.ndarray, v: float) -> float:

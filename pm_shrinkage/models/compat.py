@@ -8,6 +8,7 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
+from pytensor.graph.replace import graph_replace
 
 _NEW_PYTENSOR = int(pytensor.__version__.split(".")[0]) >= 3
 
@@ -17,6 +18,15 @@ def draw_with_rng(op: Any, *parameters: Any, size: Any, rng: Any) -> tuple[Any, 
     if _NEW_PYTENSOR:
         return op(*parameters, size=size, rng=rng, return_next_rng=True)
     return op(*parameters, size=size, rng=rng).owner.outputs
+
+
+def inlined(value: Any) -> Any:
+    """Return the graph that a symbolic random variable wraps, on that variable's own inputs."""
+    op, inputs = value.owner.op, value.owner.inputs
+    if _NEW_PYTENSOR:
+        return op.fgraph.bind(dict(zip(op.fgraph.inputs, inputs, strict=True)))[value.index]
+    swaps = dict(zip(op.inner_inputs, inputs, strict=True))
+    return graph_replace(op.inner_outputs[value.index], swaps, strict=False)
 
 
 def group(idata: Any, name: str) -> xr.Dataset | None:
@@ -29,25 +39,39 @@ def group(idata: Any, name: str) -> xr.Dataset | None:
 
 
 class _Flags(pt.TensorConstant):
-    """Failure flags that pass for the observed times when PyMC copies a model.
+    """Failure flags, which ArviZ 1 looks for in constant_data under the observed variable's name.
 
-    A copy, which `compute_log_likelihood` makes, registers each data variable under its name
-    unless it is an observed value. This name is taken, so the flags must be left behind.
+    No two variables of a model may share a name, and PyMC checks that again whenever it copies a
+    model. So the flags go by ``{name}_failed``, except as PyMC fills constant_data: it reads their
+    data and then their name, and for that one reading they take the observed variable's.
     """
 
-    times: Any = None
+    def __init__(self, failed: np.ndarray, observed: str, units: Any) -> None:
+        self._observed, self._units, self._just_read = observed, units, False
+        super().__init__(pt.TensorType("int8", failed.shape), failed.astype("int8"))
 
-    def __eq__(self, other: object) -> bool:
-        return other is self or other is self.times
+    @property
+    def data(self) -> np.ndarray:
+        self._just_read = True
+        return self._failed
 
-    __hash__ = object.__hash__
+    @data.setter
+    def data(self, failed: np.ndarray) -> None:
+        self._failed = failed
+
+    @property
+    def name(self) -> str:
+        just_read, self._just_read = self._just_read, False
+        # The name brings its dimension with it, which set_data may have given another length.
+        resized = hasattr(self._units, "get_value") and self._units.get_value() != len(self._failed)
+        return self._observed if just_read and not resized else f"{self._observed}_failed"
+
+    @name.setter
+    def name(self, _: str | None) -> None:
+        self._just_read = False
 
 
 def attach_flags(model: Any, variable: Any, failed: np.ndarray) -> None:
-    """Store failure flags where ArviZ 1 reads them: in constant_data, under the observed name.
-
-    `pm.Data` would refuse that name, since the observed variable has it.
-    """
-    flags = _Flags(pt.TensorType("int8", failed.shape), failed.astype("int8"), variable.name)
-    flags.times = model.rvs_to_values[variable]
-    model.data_vars.append(flags)
+    """Store failure flags where ArviZ 1 reads them: in constant_data, under the observed name."""
+    [dim] = model.named_vars_to_dims.get(variable.name, [None])
+    model.data_vars.append(_Flags(failed, variable.name, model.dim_lengths.get(dim)))

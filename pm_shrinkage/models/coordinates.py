@@ -13,10 +13,10 @@ from pymc.logprob.transforms import Transform
 from scipy import interpolate
 
 from pm_shrinkage.models.collapsed import Collapsed
-from pm_shrinkage.models.laws import Tensor, double
-from pm_shrinkage.models.pieces import Pieces, Warp, held
-from pm_shrinkage.models.prior import Atom, Mixture, log_sum
+from pm_shrinkage.models.pieces import Pieces, Warp
+from pm_shrinkage.models.prior import Atom, Mixture
 from pm_shrinkage.models.survey import Survey
+from pm_shrinkage.models.tensors import Tensor, double, log_sum, named_constant
 
 # Where log theta's peak is looked up, in the sampler's coordinate for the shape or location.
 _STATIONS = np.linspace(-6, 6, 193)
@@ -33,7 +33,9 @@ class NuisanceCoordinate(Transform):
 
     def __init__(self, survey: Survey) -> None:
         self._warp = Warp(survey.nuisance_quantiles(), "nuisance_warp")
-        self._lower, self._upper = map(held, survey.bounds, ("nuisance_lower", "nuisance_upper"))
+        self._lower, self._upper = map(
+            named_constant, survey.bounds, ("nuisance_lower", "nuisance_upper")
+        )
         #: Values that span the posterior, with its median in the middle.
         self.stations = survey.nuisance_at(self._warp.numeric(_STATIONS)[:, 0])
 
@@ -70,7 +72,10 @@ class ThetaCoordinate(Transform):
         else:
             table = np.concatenate([peaks.centre, np.log(peaks.width)]).T
             self._peaks = Pieces(interpolate.CubicSpline(nodes, table), "theta_peaks")
-            self._ends = held(nodes[0], "first_station"), held(nodes[-1], "last_station")
+            self._ends = (
+                named_constant(nodes[0], "first_station"),
+                named_constant(nodes[-1], "last_station"),
+            )
         self._warp = Warp(quantiles, "theta_warp")
 
     def start(self, nuisance: Tensor) -> Tensor:

@@ -9,18 +9,13 @@ import pytensor.tensor as pt
 from numpy.polynomial import chebyshev
 from scipy import integrate, interpolate, special
 
-from pm_shrinkage.models.laws import Tensor
+from pm_shrinkage.models.tensors import Tensor, named_constant
 from pm_shrinkage.numerics import Function
 from pm_shrinkage.numerics.table import Table
 
 # Where a warp has its knots, on the scale of a standard normal.
 _KNOTS = np.linspace(-4, 4, 17)
 _STEP = _KNOTS[1] - _KNOTS[0]
-
-
-def held(values: object, name: str) -> Tensor:
-    """Return numbers that come from the data. The name lets a compiled model be given others."""
-    return pt.constant(np.array(values, dtype=float), name=name)
 
 
 class Pieces:
@@ -34,8 +29,8 @@ class Pieces:
         starts = polynomials.x[:-1]
         self._terms, _, self._columns = polynomials.c.shape
         powers = np.moveaxis(polynomials.c, 0, -1).reshape(len(starts), -1)
-        self._breaks = held(starts[1:], f"{name}_breaks")
-        self._table = held(np.column_stack([starts, powers]), name)
+        self._breaks = named_constant(starts[1:], f"{name}_breaks")
+        self._table = named_constant(np.column_stack([starts, powers]), name)
 
     def piece(self, x: Tensor) -> tuple[Tensor, list[list[Tensor]]]:
         """Return how far x is into its piece, and each polynomial's coefficients, highest first."""
@@ -94,7 +89,7 @@ class Warp:
         bends = np.diff(slopes, axis=0) / (2 * _STEP)
         self.numeric = interpolate.PPoly(np.stack([bends, slopes[:-1], values]), knots)
         self._pieces = Pieces(self.numeric, name)
-        self._values = held(values[1:], f"{name}_values")
+        self._values = named_constant(values[1:], f"{name}_values")
 
     def __call__(self, x: Tensor) -> list[tuple[Tensor, Tensor]]:
         """Return each map's value at x, and the log of its slope."""

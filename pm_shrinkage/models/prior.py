@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +14,9 @@ from scipy import special
 
 from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import Family
-from pm_shrinkage.models.laws import Tensor, capped_exp, double, standard_density, standard_tails
 from pm_shrinkage.models.pieces import tabulated
+from pm_shrinkage.models.standard import log_gamma
+from pm_shrinkage.models.tensors import Tensor, capped_exp, double, log_sum
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.special import log_gamma_ratio
 from pm_shrinkage.priors.base import Prior
@@ -40,7 +40,7 @@ class _Gamma(NamedTuple):
     log_beta: Tensor
 
     def log_density(self, u: Tensor, w: float) -> Tensor:
-        return standard_density(self.alpha, self.log_beta - u)
+        return log_gamma(self.alpha).log_density(self.log_beta - u)
 
     def draw(self, size: Any, w: float) -> Tensor:
         return self.log_beta - _log_gamma_draw(self.alpha, size)
@@ -64,9 +64,9 @@ class _Beta(NamedTuple):
 
     def log_density(self, u: Tensor, w: float) -> Tensor:
         log_z = self.log_t - u
-        failed, survived = standard_tails(w, log_z)
+        failed, survived = log_gamma(w).log_tails(log_z)
         beta = (self.a - 1) * survived + (self.b - 1) * failed - self.log_norm
-        return beta + standard_density(w, log_z)
+        return beta + log_gamma(w).log_density(log_z)
 
     def draw(self, size: Any, w: float) -> Tensor:
         log_odds = _log_gamma_draw(self.b, size) - _log_gamma_draw(self.a, size)
@@ -184,18 +184,6 @@ class Mixture:
 
 def _sized(value: Tensor, size: Any) -> Tensor:
     return value if rv_size_is_none(size) else pt.full(size, value)
-
-
-def log_sum(terms: Sequence[Tensor]) -> Tensor:
-    """Return the log of a sum of exponentials.
-
-    PyTensor's is stable only once rewritten, which may be after its gradient is taken. Rounding
-    the largest term keeps it out of the gradient.
-    """
-    if len(terms) == 1:
-        return terms[0]
-    top = pt.floor(reduce(pt.maximum, terms))
-    return top + pt.log(sum(pt.exp(term - top) for term in terms))
 
 
 def nuisance_variable(name: str, prior: Prior, start: Tensor, **kwargs: Any) -> Tensor:

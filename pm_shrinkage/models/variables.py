@@ -14,9 +14,9 @@ from pm_shrinkage import _checks
 from pm_shrinkage._labels import Grid
 from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
-from pm_shrinkage.models.laws import Tensor, double
 from pm_shrinkage.models.life import parameters_of, quantity_of
-from pm_shrinkage.models.prior import Atom, Mixture, log_sum, nuisance_variable
+from pm_shrinkage.models.prior import Atom, Mixture, nuisance_variable
+from pm_shrinkage.models.tensors import Tensor, double, log_sum, require_double
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.priors.base import Prior, as_prior, is_proper
@@ -88,6 +88,7 @@ def to_pymc(
             "median_matched(guess, strength=1), or build_model, which accepts this."
         )
     if family.nuisance:
+        require_double("to_pymc, for this family,")
         start = life.v if family.nuisance == SHAPE else life.location
         bounded = pm.distributions.transforms.Interval(*np.array([prior.lower, prior.upper]))
         label = name if quantity.free else f"{name}_{family.nuisance.name}"
@@ -98,6 +99,7 @@ def to_pymc(
     elif len(parts) == 1 and (known := _stock(parts[0].kernel, quantity, life)):
         distribution, *parameters = known
         return distribution(name, *map(double, parameters), dims=dims)
+    require_double("to_pymc, for this prior and quantity,")
     median = double(parts[-1].kernel.quantile(0.5, 0.5))
     log_theta = _log_theta(name, Mixture.of(prior, family, nuisance), median, dims)
     value = quantity_of(quantity, *parameters_of(family, log_theta, nuisance))

@@ -295,7 +295,8 @@ class Posterior:
     ) -> xr.Dataset:
         """Return independent draws along ``chain`` and ``draw``, as ArviZ takes them.
 
-        By default they are of every named quantity that the family has.
+        By default they are of every named quantity that the family has, and of ``log_theta``,
+        from which the model of `build_model` makes its predictive draws.
 
         Examples
         --------
@@ -307,7 +308,8 @@ class Posterior:
             "chain": _checks.scalar("chains", chains, whole=True, at_least=1),
             "draw": _checks.scalar("draws", draws, whole=True, at_least=1),
         }
-        if quantities is None:
+        by_default = quantities is None
+        if by_default:
             every = [q for q in NAMED.values() if not q.free or q == self.family.nuisance]
             quantities = self.family.headline if self.family.nuisance == SHAPE else every
         chosen = self.family.quantities(quantities)
@@ -319,7 +321,10 @@ class Posterior:
         labels = {name: np.arange(size) for name, size in sizes.items()}
         grid = Grid(xr.DataArray(np.empty(tuple(sizes.values())), labels), last=self._grid)
         life = self._law.draw(_checks.seed(random_seed).random((3, *grid.shape)))
-        return xr.Dataset({q.name: grid.wrap(_checked(q.value(life))) for q in chosen})
+        values = {q.name: grid.wrap(_checked(q.value(life))) for q in chosen}
+        if by_default:
+            values["log_theta"] = grid.wrap(life.log_theta)
+        return xr.Dataset(values, attrs={"inference_library": "pm_shrinkage"})
 
     @quiet
     def conflict(self, random_seed: int | np.random.Generator | None = 0) -> Number:

@@ -1,6 +1,7 @@
 """Tests, priors and families to combine, and a way to run graphs without compiling them."""
 
 import numpy as np
+import pymc as pm
 import pytensor
 
 import pm_shrinkage as pms
@@ -69,3 +70,31 @@ def interpret(inputs, outputs):
 def scaled(test, unit):
     """Return the same rows in another unit of time."""
     return LifeTest.from_intervals(test.lower * unit, test.upper * unit, test.counts)
+
+
+def uncompiled():
+    """Return a context in which nothing is compiled, not even the body of a loop."""
+    return pytensor.config.change_flags(mode="FAST_COMPILE", cxx="")
+
+
+def terms_of(dist, test):
+    """Return the graph of each unit's log likelihood."""
+    with pm.Model() as model:
+        pms.CensoredLife("life", dist, observed=test)
+    return model.logp(sum=False)[0]
+
+
+@np.errstate(all="ignore")
+def scipy_terms(life, test):
+    """Return each unit's log likelihood under a SciPy distribution."""
+    lower, upper = np.maximum(test.lower, test.entry), test.upper
+    survived = np.where(lower > 0, life.logsf(lower), 0)
+    failed = np.where(lower > 0, life.logcdf(lower), -np.inf)
+    by_survival = survived + np.log(-np.expm1(life.logsf(upper) - survived))
+    by_cdf = life.logcdf(upper) + np.log(-np.expm1(failed - life.logcdf(upper)))
+    terms = np.select(
+        [lower == upper, np.isinf(upper), survived < np.log(0.5)],
+        [life.logpdf(lower), survived, by_survival],
+        by_cdf,
+    )
+    return np.repeat(terms - np.where(test.entry > 0, life.logsf(test.entry), 0), test.counts)

@@ -14,7 +14,7 @@ from scipy import stats
 
 import pm_shrinkage as pms
 from pm_shrinkage import LifeTest
-from tests.models.cases import EVERY_KIND, interpret
+from tests.models.cases import EVERY_KIND, interpret, terms_of
 
 INF = np.inf
 # Each takes a shape and a scale.
@@ -25,12 +25,7 @@ DISTS = {
 }
 # A failure, a survivor, a left-censored row, an interval and a very short one.
 ROWS = LifeTest.from_intervals([1, 1, 0, 1, 1], [1, INF, 1, 1.025, 1 + 1e-9])
-
-
-def terms_of(dist, test):
-    with pm.Model() as model:
-        pms.CensoredLife("life", dist, observed=test)
-    return model.logp(sum=False)[0]
+AT_ENTRY = LifeTest.from_events([3], [1], entry=3)
 
 
 @cache
@@ -221,6 +216,7 @@ def test_parameters_of_a_length_unknown_until_run_time_must_match_the_rows():
         (lambda: pm.Dirichlet.dist(np.ones(8)), EVERY_KIND, None, ValueError, "univariate"),
         (lambda: pm.VonMises.dist(0, 1), EVERY_KIND, None, TypeError, "must have a CDF"),
         (lambda: pm.Geometric.dist(0.5), EVERY_KIND, None, ValueError, "whole times.*0.5"),
+        (lambda: pm.Geometric.dist(0.5), AT_ENTRY, None, ValueError, "fails at its entry age"),
         (lambda: pm.Weibull.dist(2, 1), LifeTest.complete([0, 1]), None, ValueError, "index 0"),
         (lambda: pm.Weibull.dist(2, 1), LifeTest.from_totals(2, 9), None, ValueError, "totals"),
         (lambda: pm.Exponential.dist(1), EVERY_KIND, "row", ValueError, "each of the 12 units"),

@@ -68,6 +68,11 @@ def test_a_named_variable_is_checked_itself_not_recomputed():
     assert table["ok"].groupby("quantity").all().to_dict() == {"mean_life": False, "rate": True}
 
 
+def test_divergences_are_counted_only_where_they_are_known():
+    assert pms.check(EXACT.draw(random_seed=1), EXACT).attrs["divergences"] == 0
+    assert pms.check(rates(), EXACT).attrs["divergences"] is None
+
+
 def test_one_divergence_fails_every_row():
     diverging = np.zeros((2, 1000), dtype=bool)
     diverging[1, 7] = True
