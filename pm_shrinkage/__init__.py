@@ -13,7 +13,7 @@ from pm_shrinkage.estimators.apply import compare, estimate
 from pm_shrinkage.estimators.bounds import confidence_bounds
 from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.posteriors import Posterior, posterior
-from pm_shrinkage.quantities import Guess, Hazard, Quantile, Reliability
+from pm_shrinkage.quantities import Guess, Hazard, Quantile, Reliability, RemainingLife
 from pm_shrinkage.reading import read
 from pm_shrinkage.risks import bayes_risk, coverage, efficiency, risk
 
@@ -31,6 +31,7 @@ __all__ = [
     "Posterior",
     "Quantile",
     "Reliability",
+    "RemainingLife",
     "UndefinedError",
     "analyze",
     "axis",

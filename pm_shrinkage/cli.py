@@ -35,7 +35,11 @@ _FAMILIES = {
     for name in families.__all__
 }
 _QUANTITIES = {
-    **{name: (lambda name=name: name) for name, quantity in NAMED.items() if not quantity.free},
+    **{
+        name: (lambda name=name: name)
+        for name, quantity in NAMED.items()
+        if not quantity.independent_of_theta
+    },
     "mtbf": lambda: "mean_life",
     "mttf": lambda: "mean_life",
     "b10": lambda: Quantile(0.1),

@@ -74,6 +74,10 @@ class PiledUpWarning(ShrinkageWarning):
     """The posterior of the shape or the location piles up against a bound of its prior."""
 
 
+class UnitDependentPriorWarning(ShrinkageWarning):
+    """A prior is on a quantity whose unit changes with the shape, so the unit of time matters."""
+
+
 class ApproximationWarning(ShrinkageWarning):
     """A result is less exact than usual, or a promise holds only roughly."""
 

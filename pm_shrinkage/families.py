@@ -1,6 +1,8 @@
 """Life distributions.
 
-In every family X^v / theta is Gamma(w). Then ``rate`` is 1 / theta and ``scale`` is theta^(1/v).
+In every family z = v log X - log theta has a standard distribution, and ``scale`` is theta^(1/v).
+That distribution is the normal for `LogNormal` and the logistic for `LogLogistic`. In all the
+others X^v / theta is Gamma(w), and ``rate`` is 1 / theta.
 """
 
 from __future__ import annotations
@@ -12,8 +14,10 @@ from typing import Any
 import numpy as np
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import Number, Spec, each
-from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage._labels import Number, Spec, each, show
+from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics.lifetime import UNIT_EXPONENTIAL, Lifetime
+from pm_shrinkage.numerics.standard import EXTREME_VALUE, LOGISTIC, NORMAL, StandardLogGamma
 from pm_shrinkage.quantities import (
     LOCATION,
     MEAN_LIFE,
@@ -31,6 +35,8 @@ __all__ = [
     "Exponential",
     "Gamma",
     "GeneralizedGamma",
+    "LogLogistic",
+    "LogNormal",
     "Maxwell",
     "Rayleigh",
     "TwoParameterExponential",
@@ -39,35 +45,56 @@ __all__ = [
 
 
 class Family(Spec):
-    """A family of life distributions. A new one need only state its `powers`."""
+    """A family of life distributions. A new one need only give its `standard_lifetime`."""
 
-    @property
-    def powers(self) -> tuple[float, float | None]:
-        """The constants w and v, with None for a v that is unknown."""
-        raise NotImplementedError
+    #: Whether the family has a `theta` and a `rate`, besides its scale.
+    has_theta = True
 
     @property
     def nuisance(self) -> Quantity | None:
         """The unknown parameter besides theta, if there is one."""
-        return SHAPE if self.powers[1] is None else None
+        return None
 
     @property
-    def unit(self) -> Lifetime:
+    def standard_lifetime(self) -> Lifetime:
         """The member with theta = 1, no location, and a shape of 1 if that is unknown."""
-        w, v = self.powers
-        return Lifetime(w, 1.0 if v is None else v)
+        raise NotImplementedError
+
+    def given(self, nuisance: Array) -> Lifetime:
+        """Return the member with theta = 1 and this value of the second parameter."""
+        raise NotImplementedError
 
     @property
     def is_exponential(self) -> bool:
         """Whether this is the one-parameter exponential, by whatever name."""
-        return self.powers == (1, 1) and self.nuisance is None
+        life = self.standard_lifetime
+        return self.nuisance is None and life.proportional_hazards and life.v == 1
+
+    @property
+    def can_fail_at_zero(self) -> bool:
+        """Whether the density at time 0 is neither 0 nor infinite."""
+        life = self.standard_lifetime
+        known = self.nuisance != SHAPE and life.gamma_shape is not None
+        return known and life.gamma_shape * life.v == 1
+
+    def has(self, quantity: Quantity) -> bool:
+        """Say whether the family has this quantity, as one of its unknowns."""
+        if quantity.independent_of_theta:
+            return quantity == self.nuisance
+        return self.has_theta or quantity not in (THETA, RATE)
 
     def quantity(self, quantity: object, name: str = "quantity") -> Quantity:
-        """Return a quantity, having checked that it is unknown in this family."""
+        """Return a quantity, having checked that the family has it, and that it is unknown."""
         found = as_quantity(quantity, name)
-        if found.free and found != self.nuisance:
-            owner = "TwoParameterExponential()" if found == LOCATION else "Weibull()"
-            raise ValueError(f"{name} {found!r} is a parameter of {owner} only, not of {self!r}.")
+        if found.independent_of_theta and not self.has(found):
+            raise ValueError(
+                f"{name} {found!r} is a parameter of {owners(found)} only, not of {self!r}."
+            )
+        if not self.has(found):
+            raise ValueError(
+                f"{name} must be a quantity that {self!r} has, got {found!r}. "
+                "Use 'scale', which is its median life, or Hazard(t)."
+            )
         return found
 
     @property
@@ -75,7 +102,9 @@ class Family(Spec):
         """The quantities that tables show unless asked for others."""
         if self.nuisance:
             return MEAN_LIFE, SCALE, self.nuisance
-        return (MEAN_LIFE, RATE) if self.is_exponential else (MEAN_LIFE, SCALE, THETA, RATE)
+        if self.is_exponential:
+            return MEAN_LIFE, RATE
+        return (MEAN_LIFE, SCALE, THETA, RATE) if self.has_theta else (MEAN_LIFE, SCALE)
 
     def quantities(self, quantities: object) -> list[Quantity]:
         """Check a `quantities` argument, and take curves apart into their points."""
@@ -96,8 +125,10 @@ class Family(Spec):
             (key, in_range(f"the true {key.name}", value, key))
             for key, value in zip(keys, truth.values(), strict=True)
         ]
-        pairs.sort(key=lambda pair: pair[0].free)
-        if [key.free for key, _ in pairs] != ([False, True] if self.nuisance else [False]):
+        pairs.sort(key=lambda pair: pair[0].independent_of_theta)
+        if [key.independent_of_theta for key, _ in pairs] != (
+            [False, True] if self.nuisance else [False]
+        ):
             also = f"{self.nuisance!r} and " if self.nuisance else ""
             raise ValueError(
                 f"truth for {self!r} must give {also}exactly one quantity such as 'mean_life', "
@@ -108,20 +139,46 @@ class Family(Spec):
     def lifetime(self, truth: list[tuple[Quantity, Number]]) -> Lifetime:
         """Return the member that has these (validated and bound) true values."""
         (quantity, value), *rest = truth
-        life = self.given(rest[0][1]) if rest else self.unit
+        life = self.given(rest[0][1]) if rest else self.standard_lifetime
         log_theta = quantity.solve(np.log(value), life)
-        if not np.all(np.isfinite(log_theta)):
+        if np.all(np.isfinite(log_theta)):
+            return life.at(log_theta)
+        if self.nuisance == LOCATION:
             raise ValueError(
                 f"the true {quantity.name} must refer to a time after the true location, "
                 f"got {quantity.name} = {value} and location = {life.location}."
             )
-        return life.at(log_theta)
+        raise ValueError(
+            f"the true {quantity.name} must be a value that {self!r} can have, got "
+            f"{quantity.name} = {show(value)} at a shape of {show(life.shape)}. "
+            "State the true 'scale' or a Quantile instead."
+        )
 
-    def given(self, nuisance: Number) -> Lifetime:
-        """Return the member with theta = 1 and this value of the other parameter."""
-        if self.nuisance == SHAPE:
-            return Lifetime(self.unit.w, nuisance)
-        return Lifetime(self.unit.w, self.unit.v, 0.0, nuisance)
+
+@dataclass(frozen=True, repr=False)
+class Shaped(Family):
+    """A family with a shape, which is unknown unless stated. A new one need only write `given`."""
+
+    shape: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.shape is not None:
+            self._set(shape=_checks.scalar("shape", self.shape, above=0))
+
+    @property
+    def nuisance(self) -> Quantity | None:
+        return SHAPE if self.shape is None else None
+
+    @property
+    def standard_lifetime(self) -> Lifetime:
+        return self.given(1.0 if self.shape is None else self.shape)
+
+
+def owners(parameter: Quantity) -> str:
+    """Name the families in which the shape, or the location, is unknown."""
+    if parameter == LOCATION:
+        return "TwoParameterExponential()"
+    return "Weibull(), LogNormal(), LogLogistic() or Gamma()"
 
 
 def as_family(family: Any) -> Family:
@@ -140,7 +197,7 @@ class Exponential(Family):
     3.0
     """
 
-    powers = (1.0, 1.0)
+    standard_lifetime = UNIT_EXPONENTIAL
 
 
 @dataclass(frozen=True, repr=False)
@@ -157,18 +214,21 @@ class TwoParameterExponential(Family):
     450.0
     """
 
-    powers = (1.0, 1.0)
+    standard_lifetime = UNIT_EXPONENTIAL
     nuisance = LOCATION
+
+    def given(self, nuisance: Array) -> Lifetime:
+        return Lifetime(EXTREME_VALUE, location=nuisance)
 
 
 @dataclass(frozen=True, repr=False)
-class Weibull(Family):
+class Weibull(Shaped):
     """R(t) = exp(-(t / scale)^shape).
 
     Parameters
     ----------
     shape : float, optional
-        The known shape. Leave it out to estimate it, with a prior from `priors.with_shape`.
+        The known shape. Leave it out to estimate it, with a prior from `priors.independent`.
 
     Examples
     --------
@@ -177,15 +237,63 @@ class Weibull(Family):
     1.2155
     """
 
-    shape: float | None = None
+    def given(self, nuisance: Array) -> Lifetime:
+        return Lifetime(EXTREME_VALUE, v=nuisance, shape=nuisance)
 
-    def __post_init__(self) -> None:
-        if self.shape is not None:
-            self._set(shape=_checks.scalar("shape", self.shape, above=0))
 
-    @property
-    def powers(self) -> tuple[float, float | None]:
-        return 1.0, self.shape
+@dataclass(frozen=True, repr=False)
+class LogNormal(Shaped):
+    """The log of the life is normal. Its ``scale`` is the median, as in `scipy.stats.lognorm`.
+
+    Parameters
+    ----------
+    shape : float, optional
+        The known standard deviation of the log life. Leave it out to estimate it.
+
+    Notes
+    -----
+    R(t) = 1 - Phi(log(t / scale) / shape), and the mean life is scale exp(shape^2 / 2). The hazard
+    rises and then falls. The family has no ``theta`` or ``rate``.
+
+    Examples
+    --------
+    >>> test, family = pms.LifeTest.complete([100, 400]), pms.families.LogNormal(0.5)
+    >>> round(pms.posterior(test, pms.priors.Jeffreys(), family).quantile("scale", 0.5), 6)
+    200.0
+    """
+
+    has_theta = False
+
+    def given(self, nuisance: Array) -> Lifetime:
+        return Lifetime(NORMAL, v=1 / nuisance, shape=nuisance)
+
+
+@dataclass(frozen=True, repr=False)
+class LogLogistic(Shaped):
+    """R(t) = 1 / (1 + (t / scale)^shape), as in `scipy.stats.fisk`. Its ``scale`` is the median.
+
+    Parameters
+    ----------
+    shape : float, optional
+        The known shape. Leave it out to estimate it.
+
+    Notes
+    -----
+    The mean life is infinite for a shape of 1 or less. The hazard at t is below shape / t, and
+    ``Reliability(t, age)`` is above (age / (age + t))^shape, whatever the scale. So state a prior
+    on the scale, a quantile or the reliability of a new unit. There is no ``theta`` or ``rate``.
+
+    Examples
+    --------
+    >>> test, family = pms.LifeTest.complete([100, 400]), pms.families.LogLogistic(3)
+    >>> round(pms.posterior(test, pms.priors.Jeffreys(), family).quantile("scale", 0.5), 6)
+    200.0
+    """
+
+    has_theta = False
+
+    def given(self, nuisance: Array) -> Lifetime:
+        return Lifetime(LOGISTIC, v=nuisance, shape=nuisance)
 
 
 @dataclass(frozen=True, repr=False)
@@ -199,17 +307,17 @@ class Rayleigh(Family):
     5.0
     """
 
-    powers = (1.0, 2.0)
+    standard_lifetime = Lifetime(EXTREME_VALUE, v=2.0)
 
 
 @dataclass(frozen=True, repr=False)
-class Gamma(Family):
-    """The gamma distribution with a known shape.
+class Gamma(Shaped):
+    """The gamma distribution, as in `scipy.stats.gamma`. Its ``theta`` is its ``scale``.
 
     Parameters
     ----------
-    shape : float
-        The known shape, above 0.
+    shape : float, optional
+        The known shape, above 0. Leave it out to estimate it.
 
     Examples
     --------
@@ -218,14 +326,8 @@ class Gamma(Family):
     4.2715
     """
 
-    shape: float
-
-    def __post_init__(self) -> None:
-        self._set(shape=_checks.scalar("shape", self.shape, above=0))
-
-    @property
-    def powers(self) -> tuple[float, float]:
-        return self.shape, 1.0
+    def given(self, nuisance: Array) -> Lifetime:
+        return Lifetime(StandardLogGamma(nuisance), shape=nuisance)
 
 
 @dataclass(frozen=True, repr=False)
@@ -250,8 +352,8 @@ class Erlang(Family):
         self._set(k=_checks.scalar("k", self.k, whole=True, at_least=1))
 
     @property
-    def powers(self) -> tuple[float, float]:
-        return float(self.k), 1.0
+    def standard_lifetime(self) -> Lifetime:
+        return Lifetime(StandardLogGamma(float(self.k)))
 
 
 @dataclass(frozen=True, repr=False)
@@ -265,7 +367,7 @@ class Maxwell(Family):
     6.0
     """
 
-    powers = (1.5, 2.0)
+    standard_lifetime = Lifetime(StandardLogGamma(1.5), v=2.0)
 
 
 @dataclass(frozen=True, repr=False)
@@ -292,8 +394,8 @@ class GeneralizedGamma(Family):
         self._set(w=_checks.scalar("w", self.w, above=0), v=_checks.scalar("v", self.v, above=0))
 
     @property
-    def powers(self) -> tuple[float, float]:
-        return self.w, self.v
+    def standard_lifetime(self) -> Lifetime:
+        return Lifetime(StandardLogGamma(self.w), self.v)
 
 
 EXPONENTIAL = Exponential()

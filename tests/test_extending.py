@@ -6,12 +6,14 @@ from scipy import integrate, stats
 
 import pm_shrinkage as pms
 from pm_shrinkage.families import Family
+from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.numerics.standard import StandardLogGamma
 from pm_shrinkage.priors.base import Prior
 from pm_shrinkage.priors.kernels import GammaKernel, Part
 
 
 class HalfNormal(Family):
-    powers = (0.5, 2.0)
+    standard_lifetime = Lifetime(StandardLogGamma(0.5), v=2.0)
 
 
 class TwoSuppliers(Prior):

@@ -70,7 +70,7 @@ def test_a_bad_constant_is_refused(name, arguments, error, message):
         (families.Exponential(), {}, "exactly one quantity"),
         (families.Exponential(), {"rate": 1, "scale": 1}, "exactly one quantity"),
         (families.Exponential(), {"rate": -1}, "the true rate must be"),
-        (families.Rayleigh(), {"scale": 1, "shape": 2}, r"parameter of Weibull\(\) only"),
+        (families.Rayleigh(), {"scale": 1, "shape": 2}, r"parameter of Weibull\(\), .* only"),
         (families.Weibull(), {"scale": 1}, "must give 'shape' and"),
         (families.TwoParameterExponential(), {"location": 5, "mean_life": 4}, "after the true"),
     ],

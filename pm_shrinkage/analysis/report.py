@@ -123,8 +123,9 @@ def _prior(result: Findings) -> Section:
     if family.nuisance:
         other = family.nuisance.name
         body.append(f"To change that range, pass {other}_bounds (--{other}-bounds).")
-    if family.powers != (1, 1) and "rate" in result.summary.index:
-        power = "" if family.powers[1] == 1 else f" to the power {show(family.powers[1])}"
+    life = family.standard_lifetime
+    if not (life.proportional_hazards and life.v == 1) and "rate" in result.summary.index:
+        power = "" if life.v == 1 else f" to the power {show(life.v)}"
         body.append(
             f"In this family the rate is 1 over the scale{power}, and is NOT the failure rate. "
             "That changes with age: to guess it, use Hazard(t) (--of hazard:T)."

@@ -23,7 +23,7 @@ from pm_shrinkage.exceptions import CheckFailedWarning, UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.posteriors import Posterior, posterior
 from pm_shrinkage.priors import Jeffreys
-from pm_shrinkage.priors.combined import without_guess
+from pm_shrinkage.priors.joint import without_guess
 from pm_shrinkage.quantities import Guess, Quantity
 
 CHECK_FAILED = "the MCMC check FAILED. Do not rely on these results."

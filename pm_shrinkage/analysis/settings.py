@@ -77,7 +77,10 @@ class Settings:
         """What the tables show."""
         nuisance = self.family.nuisance
         # The unit of the rate depends on the shape, and a large shape puts it beyond any float.
-        has_rate = nuisance != SHAPE and abs(self.guess.log_theta(self.family.unit)) < _LOG_REACH
+        has_rate = (
+            nuisance != SHAPE
+            and abs(self.guess.log_theta(self.family.standard_lifetime)) < _LOG_REACH
+        )
         wanted = [
             MEAN_LIFE,
             RATE if has_rate else None,
@@ -101,7 +104,7 @@ def as_guess(guess: Any, family: Family) -> Guess:
             "For several guesses at once, use pms.posterior."
         )
     of = guess.quantity
-    if of.free:
+    if of.independent_of_theta:
         raise ValueError(
             f"guess must not be of the {of.name}. State a range with {of.name}_bounds=, and guess "
             "another quantity."

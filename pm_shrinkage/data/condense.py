@@ -33,6 +33,8 @@ def condense(times: np.ndarray, counts: np.ndarray, scale: float) -> tuple[np.nd
     order = np.argsort(times)
     times, counts = times[order], counts[order]
     panel = np.floor(np.log(times) / (2 * scale))
+    # The latest time stays as it is, since likelihoods use it as their unit.
+    panel[-1] = np.inf
     starts = np.flatnonzero(np.r_[True, panel[1:] != panel[:-1]])
     sizes = np.diff(starts, append=len(times))
     crowded = (sizes > 2 * _POINTS) & (times[starts] > 0)

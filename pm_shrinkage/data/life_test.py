@@ -412,15 +412,12 @@ def as_test(test: LifeTest, family: Family) -> LifeTest:
             "Use pms.read(...) to make one from a table or a file."
         )
     _checks.instance("test", test, LifeTest, "a LifeTest")
-    if test.has_late_entry:
-        raise NotImplementedError("late entry is not supported here yet.")
     if test.totals and not family.is_exponential:
         raise ValueError(
             f"family must be Exponential() for a test given by its totals, got {family!r}. "
             "Other families need the individual times."
         )
-    w, v = family.powers
-    if v is None or w * v != 1:
+    if not family.can_fail_at_zero:
         at_zero = (test.upper == 0) & (test.counts > 0)
         if at_zero.any():
             raise ValueError(

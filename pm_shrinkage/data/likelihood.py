@@ -1,311 +1,398 @@
-"""The exact likelihood, as a function of u = log theta."""
+"""The exact likelihood, as a function of u = log theta, at a given shape and location."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from pm_shrinkage.data.condense import condense
-from pm_shrinkage.data.life_test import LifeTest
-from pm_shrinkage.numerics import Array
+from pm_shrinkage.data.rows import Group, Rows
+from pm_shrinkage.numerics import Array, Function, lead
+from pm_shrinkage.numerics.decay import Decay, Ends
 from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.numerics.peaks import scanned_peaks
 from pm_shrinkage.numerics.roots import find_root
-from pm_shrinkage.numerics.special import (
-    exp_remainder,
-    log_between,
-    log_gamma_density,
-    log_survival,
-    log_tails,
-    log_z_hazard,
-)
+from pm_shrinkage.numerics.special import exp_remainder
 
-_VALUES_PER_CALL = 2**20
-_CONDENSED_FROM = 200
+# Where to look for the peaks of a likelihood that may have several, in widths from a rough one.
+_SEARCH = np.sinh(np.linspace(-7, 7, 29))
 
 
-class Group(NamedTuple):
-    """Rows of one kind, along the last axis. A row may have a count of 0."""
-
-    lower: np.ndarray
-    upper: np.ndarray
-    counts: np.ndarray
-
-    @property
-    def units(self) -> Array:
-        """The number of units."""
-        return self.counts.sum(axis=-1)
-
-    def least_upper(self) -> Array:
-        """Return the smallest upper bound."""
-        return np.where(self.counts > 0, self.upper, np.inf).min(axis=-1, initial=np.inf)
-
-    def greatest_lower(self) -> Array:
-        """Return the largest lower bound."""
-        return np.where(self.counts > 0, self.lower, -np.inf).max(axis=-1, initial=-np.inf)
-
-    def total(self, term: Callable[..., Array], *batch: Array) -> Array:
-        """Sum count * term(lower, upper, *batch) over the rows, a slice at a time."""
-        batch = tuple(np.asarray(value)[..., None] for value in batch)
-        rows = self.lower.shape[-1]
-        if not rows:
-            return 0.0
-        cells = math.prod(np.broadcast(self.lower[..., :1], self.counts[..., :1], *batch).shape)
-        step, total = max(1, _VALUES_PER_CALL // cells), 0.0
-        for start in range(0, rows, step):
-            lower, upper, counts = (column[..., start : start + step] for column in self)
-            terms = term(lower, upper, *batch)
-            if not counts.all():
-                terms = np.where(counts > 0, terms, 0.0)
-            total = total + np.einsum("...i,...i->...", terms, counts)
-        return total
-
-
-def group(lower: Array = (), counts: Array = 1.0, upper: Array = None) -> Group:
-    """Return rows with these bounds and counts; equal bounds unless `upper` is given."""
-    lower = np.asarray(lower, dtype=float)
-    counts = np.asarray(counts, dtype=float) + np.zeros(lower.shape[-1:])
-    return Group(lower, lower if upper is None else upper, counts)
-
-
-NO_ROWS = group()
-
-
-class Rows(NamedTuple):
-    """A batch of tests. Every time in it is to be multiplied by exp(log_unit).
-
-    A `shift` is then added. It keeps tiny spacings apart at a large location, and only `since`
-    and `first_failure` apply it.
-    """
-
-    timed: Group = NO_ROWS
-    survivors: Group = NO_ROWS
-    intervals: Group = NO_ROWS
-    log_unit: Array = 0.0
-    shift: Array = 0.0
-
-    @classmethod
-    def of(cls, test: LifeTest) -> Rows:
-        """Sort a test's rows by kind, and merge the censored ones that repeat."""
-        held = test.counts > 0
-        timed, survived = held & (test.lower == test.upper), held & np.isinf(test.upper)
-        between = held & ~timed & ~survived
-        groups = [group(test.lower[timed], test.counts[timed])]
-        spans = test.lower[between] + 1j * test.upper[between]
-        for rows, bounds in ((survived, test.lower[survived]), (between, spans)):
-            counts = test.counts[rows]
-            if len(bounds) > 8:
-                bounds, index = np.unique(bounds, return_inverse=True)
-                counts = np.bincount(index, counts)
-            groups.append(group(bounds.real, counts, bounds.imag if rows is between else None))
-        return cls(*groups)
-
-    @property
-    def failures(self) -> Array:
-        """The number of failures, timed or not."""
-        return self.timed.units + self.intervals.units
-
-    @property
-    def first(self) -> Array:
-        """The earliest time by which a unit is known to have failed, before any change of unit."""
-        return np.minimum(self.timed.least_upper(), self.intervals.least_upper())
-
-    @property
-    def first_failure(self) -> Array:
-        """`first` as a time."""
-        return self.first * np.exp(self.log_unit) + self.shift
-
-    @property
-    def last(self) -> Array:
-        """The latest time that a unit is known to have reached, before any change of unit."""
-        timed, survivors, intervals = (rows.greatest_lower() for rows in self[:3])
-        return np.maximum(np.maximum(timed, survivors), intervals)
-
-    def condensed(self, v: float, w: float, *, timed: bool) -> Rows:
-        """Merge the many survivors, and perhaps failures, of one test, for powers up to v."""
-
-        def merged(rows: Group) -> Group:
-            if not rows.lower.shape == rows.counts.shape == (rows.lower.size,):
-                return rows
-            if rows.lower.size < _CONDENSED_FROM:
-                return rows
-            return group(*condense(rows.lower, rows.counts, 1 / (v * math.sqrt(max(w, 1)))))
-
-        failed = merged(self.timed) if timed else self.timed
-        return self._replace(timed=failed, survivors=merged(self.survivors))
-
-    def since(self, origin: Array) -> Rows:
-        """Count exponential lives from an origin that no failure precedes.
-
-        Times past the origin matter only through their sum, so they become one row.
-        """
-        unit, origin = np.exp(self.log_unit)[..., None], np.asarray(origin - self.shift)[..., None]
-
-        def pooled(rows: Group) -> Group:
-            ages, counts = np.broadcast_arrays(rows.lower * unit - origin, rows.counts)
-            late = np.where(ages >= 0, counts, 0.0)
-            units = late.sum(axis=-1, keepdims=True)
-            mean = np.where(late > 0, late * ages, 0).sum(axis=-1, keepdims=True) / units
-            early = (counts > late).any(axis=tuple(range(ages.ndim - 1)))
-            return group(
-                np.concatenate([np.nan_to_num(mean), ages[..., early]], axis=-1),
-                np.concatenate([units, (counts - late)[..., early]], axis=-1),
-            )
-
-        lower, upper, counts = self.intervals
-        moved = Group(lower * unit - origin, upper * unit - origin, counts)
-        return Rows(pooled(self.timed), pooled(self.survivors), moved)
-
-
-def _log_age(t: Array, location: Array) -> Array:
-    return np.log(np.maximum(t - location, 0.0))
+def _log_failure_chance(log_hazard: Array) -> Array:
+    """Return log(1 - exp(-H)) from log H."""
+    # Below exp(-700) the hazard would underflow, and is the chance itself.
+    usual = np.maximum(log_hazard, -700.0)
+    return np.log(-np.expm1(-np.exp(usual))) + np.minimum(log_hazard + 700.0, 0.0)
 
 
 class Likelihood:
-    """The log likelihood of some rows, for a life whose w, v and location are given.
+    """The log likelihood of some rows, for lives that are given but for theta.
 
-    It is `constant` plus `kernel(u)`. They are kept apart because the constant can be so large
-    as to round away the differences that the kernel carries.
+    A timed failure gives f(t), a survivor R(t), and an interval R(lower) - R(upper). The log of
+    their product is `constant` plus `theta_term(u)`. The two are kept apart because the constant
+    can be so large as to round away the differences that the other carries. `likelihood_of` picks
+    this class or one that suits the lives and the rows better.
     """
 
+    #: Whether it is theta^(-order) exp(-exposure / theta), so that a gamma prior is conjugate.
+    conjugate = False
+    #: Whether its log is concave in u, so that it has at most one peak.
+    concave = True
+
     def __init__(self, rows: Rows, life: Lifetime) -> None:
-        self.rows, self.life, self.w = rows, life, life.w
-        self._given = life.v, life.location
+        self.rows, self.life = rows, life
+        self._standard = life.along_rows().standard
+        self._table: Function | None = None
         #: The log of the unit of theta.
         self._offset = life.v * rows.log_unit
-        #: Whether the kernel is that of a gamma distribution on the rate.
-        self.conjugate = not rows.intervals.counts.any() and (
-            life.w == 1 or not rows.survivors.counts.any()
-        )
-        #: The likelihood falls like theta**-order as theta grows.
-        self.order = life.w * rows.failures
         # Times are summed as shares of the latest, which neither overflow nor depend on the unit.
-        self._top = np.maximum(rows.last - life.location, 1e-300)
-        self._log_top = np.log(self._top) + rows.log_unit
-        shares = self._log_shares(rows[:3])
-        #: The log of the sum of lower**v. The likelihood falls like exp(-that sum / theta).
-        self.log_exposure = shares + life.v * self._log_top
-        self._order = life.w * rows.timed.units
-        self._shares = shares if life.w == 1 or self.conjugate else self._log_shares(rows[:1])
-        self._log_total = self._shares + life.v * self._log_top
-        # Where the gamma part of the kernel peaks. Failures at time 0 alone give it no peak.
-        self._peaked = (self._order > 0) & (self._log_total > -np.inf)
-        self._peak = np.where(self._peaked, self._log_total - np.log(self._order), 0.0)
+        self._latest = np.maximum(rows.last - life.location, 1e-300)
+        self._log_latest = np.log(self._latest) + rows.log_unit
 
-    def _log_shares(self, groups: tuple[Group, ...]) -> Array:
-        def power(lower: Array, _: Array, v: Array, location: Array, top: Array) -> Array:
-            ratio = np.maximum(lower - location, 0.0) / top
-            return ratio if v.size == 1 and v.item() == 1 else np.exp(v * np.log(ratio))
+    @property
+    def bounded(self) -> bool:
+        """Whether it is surely bounded in theta, so that a proper prior gives a posterior."""
+        return True
 
-        return np.log(sum(rows.total(power, *self._given, self._top) for rows in groups))
+    @cached_property
+    def zeros(self) -> Array:
+        """An array with the shape of the batch."""
+        life, rows = self.life, self.rows
+        numbers = self._latest, self._offset, life.standard.width, rows.units, rows.first
+        return np.zeros(np.broadcast(*numbers).shape)
 
     @property
     def unit_term(self) -> Array:
-        """The part of the constant that carries the unit of time. It is the same for every v."""
-        return -self.rows.timed.units * self._log_top
+        """The part of the constant that carries the unit of time. It is the same at every shape."""
+        return -self.rows.timed.units * self._log_latest
 
     @property
     def unitless_constant(self) -> Array:
-        """The rest of the constant."""
-        (v, location), timed = self._given, self.rows.timed
-        logs = timed.total(lambda t, _, at, top: np.log((t - at) / top), location, self._top)
-        ageing = np.where(self.w * v == 1, 0.0, (self.w * v - 1) * logs)
-        scaling = timed.units * (np.log(v) - special.gammaln(self.w))
-        peak = np.where(self._peaked, self._shares - np.log(self._order) + 1, -v * self._log_top)
-        return ageing + scaling - self._order * peak
+        """The rest of the constant. The density of a time is that of its z, times v / t."""
+        return self.rows.timed.units * np.log(self.life.v) - self._log_timed_shares
 
     @property
     def constant(self) -> Array:
-        """What the log likelihood has besides the kernel."""
+        """What the log likelihood has besides the `theta_term`."""
         return self.unit_term + self.unitless_constant
 
-    @property
-    def start(self) -> Array:
-        """A rough log theta for the data, or NaN if they have no time in them."""
-        reach = self.life.v * _log_age(self.rows.first, self.life.location) + self._offset
-        rough = self.log_exposure - np.log(np.maximum(self.order, 1))
-        return np.where(np.isfinite(rough), rough, reach)
-
-    def _over_intervals(self, term: Callable[[Array, Array], Array], u: Array) -> Array:
-        """Sum a function of log z at the upper bound, and the interval's width in log z."""
-
-        def standardised(lower: Array, upper: Array, v: Array, location: Array, u: Array) -> Array:
-            width = v * np.log1p((upper - lower) / np.maximum(lower - location, 0.0))
-            return term(v * _log_age(upper, location) - u, width)
-
-        return self.rows.intervals.total(standardised, *self._given, u - self._offset)
-
-    def _over(self, rows: Group, term: Callable[[Array], Array], u: Array) -> Array:
-        """Sum a function of log z at the lower bound."""
-        return rows.total(
-            lambda t, _, v, location, u: term(v * _log_age(t, location) - u),
-            *self._given,
-            u - self._offset,
-        )
-
-    def kernel(self, u: Array) -> Array:
+    def theta_term(self, u: Array) -> Array:
         """Return the part of the log likelihood that depends on theta."""
-        value = -self._order * exp_remainder(self._peak - u)
-        if not np.all(self._peaked):
-            value = np.where(self._peaked, value, -self._order * u - np.exp(self._log_total - u))
-        if self.conjugate:
-            return value
-        if self.w == 1:
-            # Having reached the interval, which the exposure counts, a unit is as good as new.
-            return value + self._over_intervals(
-                lambda top, width: log_tails(1, top + np.log(-np.expm1(-width)))[0], u
-            )
-        value = value + self._over(self.rows.survivors, lambda y: log_survival(self.w, y), u)
-        return value + self._over_intervals(lambda top, width: log_between(self.w, top, width), u)
+        if self._table is None:
+            return self._summed(u)
+        value = np.array(self._table(u - self.start))
+        if np.any(outside := np.isnan(value)):
+
+            def pick(values: Array) -> Array:
+                return np.broadcast_to(values, value.shape)[outside]
+
+            value[outside] = likelihood_of(self.rows, self.life.mapped(pick))._summed(pick(u))
+        return value
+
+    def read_from(self, table: Function) -> None:
+        """Read the `theta_term` from a function of u - `start`, wherever that is not NaN."""
+        self._table = table
+
+    def _summed(self, u: Array) -> Array:
+        """Return the `theta_term` by a pass over the rows."""
+        value = self._over(self.rows.timed, self._standard.log_density, u)
+        return value + self._censored_term(u)
 
     def score(self, u: Array) -> Array:
         """Return the derivative in u."""
-        w = self.w
+        return -self._over(self.rows.timed, self._standard.slope, u) + self._censored_score(u)
+
+    @cached_property
+    def log_exposure(self) -> Array:
+        """The log of the sum, over the units, of (age reached)^v - (entry age)^v."""
+        return self._log_exposure_share + self.life.v * self._log_latest
+
+    @property
+    def order(self) -> Array:
+        """For lives of the gamma form, the power of 1 / theta that it follows as theta grows."""
+        return self.life.gamma_shape * self.rows.failures
+
+    @cached_property
+    def start(self) -> Array:
+        """A rough log theta for the data, or NaN if they have no time in them."""
+        rows, life = self.rows, self.life
+
+        def log_time(lower: Array, upper: Array, location: Array) -> Array:
+            age = np.where(lower > location, lower, upper) - location
+            return np.where(age > 0, np.log(age), 0.0)
+
+        mean_log = sum(each.total(log_time, life.location) for each in rows.groups) / rows.units
+        # The mean log time is about the median of a complete test, and the end of a censored one.
+        failed = (rows.failures + 0.25) / (rows.units + 0.5)
+        share = failed * (1 - failed / 2)
+        return life.v * mean_log + self._offset - life.standard.quantile(share, 1 - share)
+
+    @property
+    def width(self) -> Array:
+        """Roughly the distance in u over which it changes near its peak."""
+        return self.life.standard.width / np.sqrt(np.maximum(self.rows.failures, 1))
+
+    @cached_property
+    def decays(self) -> Ends:
+        """How it falls toward short lives and toward long ones."""
+        timed, survivors, intervals = self.rows.groups
+        right, left = self.life.standard.right_decay, self.life.standard.left_decay
+        short = self._decay_of(timed, right) - self._decay_of(self.rows.followed, right, tail=True)
+        for censored in survivors, intervals:
+            short = short + self._decay_of(censored, right, tail=True)
+        if self.life.gamma_shape is not None:
+            # The terms exp(z) add up to the exposure over theta. A failure at time 0 has no z.
+            at_zero = timed.units - timed.total(lambda t, _, at: 1.0 * (t > at), self.life.location)
+            linear = short.linear - self.life.gamma_shape * at_zero
+            return Ends(Decay.exponential(self.log_exposure, linear), Decay(linear=self.order))
+        ends = Group(intervals.upper, intervals.upper, intervals.counts)
+        return Ends(short, self._decay_of(timed, left) + self._decay_of(ends, left, tail=True))
+
+    @property
+    def has_peak(self) -> Array:
+        """Where the likelihood has a maximum."""
+        return (self.decays.short.fall > 0) & (self.decays.long.fall > 0)
+
+    def peak(self) -> Array:
+        """Return the u that maximises the likelihood, or NaN."""
+        start = np.where(self.has_peak, self.start, np.nan)
+        return find_root(lambda u: -self.score(u), start, self.width)
+
+    def information(self, peak: Array) -> Array:
+        """Return the observed information about u at the maximum."""
+        return (self.score(peak - 1e-5) - self.score(peak + 1e-5)) / 2e-5
+
+    def search_points(self) -> np.ndarray:
+        """Return values of u, along a first axis, among which every peak shows."""
+        start = self.start + self.zeros
+        return start + self.width * lead(_SEARCH, start.ndim)
+
+    def _over(self, rows: Group, term: Callable[[Array], Array], u: Array) -> Array:
+        """Sum a function of z at the rows' lower bounds."""
+        return rows.total(
+            lambda t, _, v, location, u: term(v * np.log(np.maximum(t - location, 0.0)) - u),
+            *(self.life.v, self.life.location, u - self._offset),
+        )
+
+    def _across(self, rows: Group, term: Callable[[Array, Array], Array], u: Array) -> Array:
+        """Sum a function of z at the rows' upper bounds, and of their widths in z."""
+
+        def standardised(lower: Array, upper: Array, v: Array, location: Array, u: Array) -> Array:
+            width = v * np.log1p((upper - lower) / np.maximum(lower - location, 0.0))
+            top = v * np.log(np.maximum(upper - location, 0.0))
+            return term(top - u, np.where(upper > lower, width, 0.0))
+
+        return rows.total(standardised, self.life.v, self.life.location, u - self._offset)
+
+    def _censored_term(self, u: Array) -> Array:
+        value = self._over(self.rows.survivors, self._standard.log_survival, u)
+        return value + self._across(self.rows.intervals, self._standard.log_between, u)
+
+    def _censored_score(self, u: Array) -> Array:
+        standard = self._standard
 
         def interval(top: Array, width: Array) -> Array:
-            span = np.exp(top) * -np.expm1(-width)
-            if w == 1:
-                return -1 / special.exprel(span)
-            # The densities at the two ends nearly cancel, so take their ratio first.
-            fall = span - w * width
-            higher = log_gamma_density(w, np.where(fall > 0, top - width, top))
-            share = np.exp(higher - log_between(w, top, width))
-            return np.sign(fall) * -np.expm1(-np.abs(fall)) * share
+            # This is (f(lower) - f(upper)) / chance. Over a sliver the two densities cancel.
+            log_chance = standard.log_between(top, width)
+            lower = np.where(width < np.inf, standard.log_density(top - width), -np.inf)
+            wide = np.exp(lower - log_chance) - np.exp(standard.log_density(top) - log_chance)
+            return np.where(width < 1e-5 * standard.width, -standard.slope(top - width / 2), wide)
 
-        value = np.exp(self._log_total - u) - self._order + self._over_intervals(interval, u)
-        if w == 1:
-            return value
-        return value + self._over(self.rows.survivors, lambda y: np.exp(log_z_hazard(w, y)), u)
+        hazards = self._hazards(self.rows.survivors, u)
+        return hazards + self._across(self.rows.intervals, interval, u)
+
+    def _hazards(self, rows: Group, u: Array) -> Array:
+        """Sum the hazard of z at the rows' lower bounds, which is the slope of log R in u."""
+        log_hazard = self._standard.log_hazard
+        return self._over(rows, lambda z: np.where(z > -np.inf, np.exp(log_hazard(z)), 0.0), u)
+
+    def _decay_of(self, rows: Group, decay: Callable[[Array], Decay], tail: bool = False) -> Decay:
+        """Return the decay of a product of densities, or of tail chances, at the lower bounds."""
+        units = self._over(rows, lambda z: 1.0 * (z > -np.inf), 0.0)
+        # Each term of the decay is linear in z, so one row at the mean z stands for all.
+        total = self._over(rows, lambda z: np.where(z > -np.inf, z, 0.0), 0.0)
+        one = decay(total / np.maximum(units, 1e-300))
+        return replace(one.integral() if tail else one, constant=0.0) * units
+
+    def _log_power_sum(self, groups: tuple[Group, ...]) -> Array:
+        """Return the log of the sum of (lower / latest)^v."""
+
+        def power(lower: Array, _: Array, v: Array, location: Array, latest: Array) -> Array:
+            share = np.maximum(lower - location, 0.0) / latest
+            return share if v.size == 1 and v.item() == 1 else np.exp(v * np.log(share))
+
+        given = self.life.v, self.life.location, self._latest
+        return np.log(sum(rows.total(power, *given) for rows in groups))
+
+    @cached_property
+    def _log_exposure_share(self) -> Array:
+        """The log of the exposure, over latest^v."""
+        if not self.rows.has_late_entry:
+            return self._log_power_sum(self.rows.groups)
+
+        def gain(top: Array, width: Array) -> Array:
+            return np.where(top > -np.inf, np.exp(top) * -np.expm1(-width), 0.0)
+
+        return np.log(self._across(self.rows.followed, gain, self.life.v * self._log_latest))
+
+    @property
+    def _log_timed_shares(self) -> Array:
+        """The sum of log(t / latest) over the timed failures."""
+        return self.rows.timed.total(
+            lambda t, _, location, latest: np.log((t - location) / latest),
+            *(self.life.location, self._latest),
+        )
+
+
+class GammaLikelihood(Likelihood):
+    """The likelihood where X^v / theta is Gamma(w), of which sums give a part or the whole.
+
+    That part is theta^(-m) exp(-T / theta), where m is w times the timed failures, and T the sum of
+    their times to the power v. For w = 1 the other units' exposure goes into T as well.
+    """
+
+    def __init__(self, rows: Rows, life: Lifetime) -> None:
+        super().__init__(rows, life)
+        summed = life.proportional_hazards or not rows.survivors.counts.any()
+        self.conjugate = summed and not rows.intervals.counts.any()
+        whole = life.proportional_hazards or self.conjugate
+        self._m = life.gamma_shape * rows.timed.units
+        self._log_share = self._log_exposure_share if whole else self._log_power_sum((rows.timed,))
+        self._log_total = self._log_share + life.v * self._log_latest
+        # The part peaks at T / m. Failures at time 0 alone give it no peak.
+        self._peaked = (self._m > 0) & (self._log_total > -np.inf)
+        self._peak = np.where(self._peaked, self._log_total - np.log(self._m), 0.0)
+
+    @property
+    def bounded(self) -> bool:
+        return bool(np.all(self._peaked | (self._m == 0)))
+
+    @property
+    def unitless_constant(self) -> Array:
+        w, v, timed = self.life.gamma_shape, self.life.v, self.rows.timed.units
+        ageing = np.where(w * v == 1, 0.0, (w * v - 1) * self._log_timed_shares)
+        # `theta_term` is measured from the top of the part, so that height belongs here.
+        top = np.where(self._peaked, self._log_share - np.log(self._m) + 1, -v * self._log_latest)
+        return ageing + timed * (np.log(v) - special.gammaln(w)) - self._m * top
+
+    def _summed(self, u: Array) -> Array:
+        value = -self._m * exp_remainder(self._peak - u)
+        if not np.all(self._peaked):
+            value = np.where(self._peaked, value, -self._m * u - np.exp(self._log_total - u))
+        return value if self.conjugate else value + self._censored_term(u)
+
+    def score(self, u: Array) -> Array:
+        return np.exp(self._log_total - u) - self._m + self._censored_score(u)
+
+    def _censored_term(self, u: Array) -> Array:
+        if not self.life.proportional_hazards:
+            return super()._censored_term(u)
+        # Having reached its interval, which T counts, a unit need only fail within it.
+        between = self._standard.log_hazard_between
+        return self._across(self.rows.intervals, lambda *z: _log_failure_chance(between(*z)), u)
+
+    def _censored_score(self, u: Array) -> Array:
+        if not self.life.proportional_hazards:
+            return super()._censored_score(u)
+        between = self._standard.log_hazard_between
+        return self._across(
+            self.rows.intervals, lambda *z: -1 / special.exprel(np.exp(between(*z))), u
+        )
 
     def shape_score(self, u: Array) -> Array:
         """Return the derivative in log v with the scale held fixed, for w = 1."""
 
-        def spent(y: Array) -> Array:
-            return np.where(y == -np.inf, 0.0, y * np.exp(y))
+        def spent(z: Array) -> Array:
+            return np.where(z == -np.inf, 0.0, z * np.exp(z))
 
         def interval(top: Array, width: Array) -> Array:
             span = np.exp(top) * -np.expm1(-width)
             return (top + 1 / special.exprel(width)) / special.exprel(span)
 
-        value = self._over(self.rows.timed, lambda y: 1 + y, u) + self._over_intervals(interval, u)
-        return value - sum(self._over(rows, spent, u) for rows in self.rows[:3])
+        rows = self.rows
+        value = self._over(rows.timed, lambda z: 1 + z, u) + self._across(
+            rows.intervals, interval, u
+        )
+        value = value + self._over(rows.followed, spent, u)
+        return value - sum(self._over(each, spent, u) for each in rows.groups)
+
+    @cached_property
+    def start(self) -> Array:
+        if not (self.life.proportional_hazards or self.conjugate):
+            return super().start
+        rough = self.log_exposure - np.log(np.where(self.order > 0, self.order, 1))
+        first = self.life.at(-self._offset).z(self.rows.first)
+        return np.where(np.isfinite(rough), rough, first)
 
     @property
     def has_peak(self) -> Array:
-        """Where the likelihood falls to 0 at both ends, so that it has a maximum."""
         return (self.order > 0) & (self.log_exposure > -np.inf)
 
     def peak(self) -> Array:
-        """Return the u that maximises the likelihood, or NaN."""
-        found = np.where(self.has_peak, self.log_exposure - np.log(self.order), np.nan)
-        # The likelihood is log-concave in u, so the score has one root.
-        return found if self.conjugate else find_root(lambda u: -self.score(u), found, 0.2)
+        return np.where(self.has_peak, self._peak, np.nan) if self.conjugate else super().peak()
 
     def information(self, peak: Array) -> Array:
-        """Return the observed information about u at the maximum."""
-        if self.conjugate:
-            return self.order
-        return (self.score(peak - 1e-5) - self.score(peak + 1e-5)) / 2e-5
+        return self.order if self.conjugate else super().information(peak)
+
+
+class LateEntryLikelihood(Likelihood):
+    """The likelihood of units that had to survive to their entry ages in order to be seen.
+
+    Each row's term is divided by R(entry). Far out, that ratio would be of two huge numbers, so
+    it is written with hazards instead: the chance of lasting from entry to the age reached, times
+    the hazard of a timed failure, or the chance of then failing within an interval.
+    """
+
+    concave = False
+
+    @property
+    def bounded(self) -> bool:
+        entry, reached, counts = self.rows.followed
+        return bool(((reached > entry) & (counts > 0)).any(axis=-1).all())
+
+    def _summed(self, u: Array) -> Array:
+        rows, between = self.rows, self._standard.log_hazard_between
+
+        def hazard_borne(top: Array, width: Array) -> Array:
+            return np.where(width > 0, np.exp(between(top, width)), 0.0)
+
+        borne = self._across(rows.followed, hazard_borne, u)
+        value = self._over(rows.timed, self._standard.log_hazard, u) - borne
+        return value + self._across(rows.intervals, lambda *z: _log_failure_chance(between(*z)), u)
+
+    def score(self, u: Array) -> Array:
+        return super().score(u) - self._hazards(self.rows.followed, u)
+
+    @property
+    def has_peak(self) -> Array:
+        return ~np.isnan(self.peak())
+
+    def peak(self) -> Array:
+        return self._highest_peak
+
+    @cached_property
+    def _highest_peak(self) -> Array:
+        points = self.search_points()
+        first, *others = scanned_peaks(self.theta_term, points, self.theta_term(points))
+        for other in others:
+            first = type(first)(*np.where(other.height > first.height, other, first))
+        limits = {
+            "lowest": first.centre - 2 * first.width,
+            "highest": first.centre + 2 * first.width,
+        }
+        peak = find_root(lambda u: -self.score(u), first.centre, first.width / 4, **limits)
+        # Toward short lives it may level off, and the peak must then stand above that level.
+        short, long = (end.fall for end in self.decays)
+        level = np.where(short == 0, self.theta_term(self.start - 1e3), -np.inf)
+        found = (long > 0) & (short >= 0) & (self.theta_term(peak) > level + 1e-9)
+        return np.where(found, peak, np.nan)
+
+
+def likelihood_of(rows: Rows, life: Lifetime) -> Likelihood:
+    """Return the likelihood of some rows, in the form that is cheapest and keeps most digits."""
+    if rows.has_late_entry and not life.proportional_hazards:
+        return LateEntryLikelihood(rows, life)
+    return (Likelihood if life.gamma_shape is None else GammaLikelihood)(rows, life)

@@ -16,7 +16,7 @@ from scipy import special
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import Grid, Number
 from pm_shrinkage.data.life_test import LifeTest
-from pm_shrinkage.data.likelihood import NO_ROWS, Rows, group
+from pm_shrinkage.data.rows import NO_ROWS, Rows, group
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.numerics import Array, quiet
 from pm_shrinkage.numerics.lifetime import Lifetime
@@ -101,11 +101,11 @@ def observe(plan: Plan, hazards: np.ndarray, life: Lifetime) -> Rows:
     """Return what the plan records of units that follow this life, or a batch of lives."""
     if plan.replaces:
         return _replaced(plan, hazards, life)
-    v, location = np.asarray(life.v)[..., None], np.asarray(life.location)[..., None]
-    if plan.stop is None and not location.any():
-        times = hazards if life.w == 1 and np.all(v == 1) else Lifetime(life.w, v).time_at(-hazards)
+    if plan.stop is None and not np.any(life.location):
+        exponential = life.proportional_hazards and np.all(life.v == 1)
+        times = hazards if exponential else life.at(0.0).along_rows().time_at(-hazards)
         return ranked(plan, times)._replace(log_unit=life.log_theta / life.v)
-    times = Lifetime(life.w, v, np.asarray(life.log_theta)[..., None], location).time_at(-hazards)
+    times = life.along_rows().time_at(-hazards)
     if plan.stop is None:
         return ranked(plan, times)
     seen = times <= plan.stop

@@ -83,7 +83,11 @@ class RiskComparison:
         _checks.instance("others", {} if others is None else others, Mapping, "a mapping")
         self._others = dict(others or {})
         if bool(self._others) != bool(family.nuisance):
-            example = "scale" if guess.quantity.free else getattr(family.nuisance, "name", "")
+            example = (
+                "scale"
+                if guess.quantity.independent_of_theta
+                else getattr(family.nuisance, "name", "")
+            )
             rule = (
                 f"fix the unguessed parameter, as in {{{example!r}: 1.5}},"
                 if example
@@ -91,7 +95,7 @@ class RiskComparison:
             )
             raise ValueError(f"others must {rule} for {family!r}, got {others!r}.")
         self._at_guess = family.truth({guess.of: guess.value, **self._others})
-        self._moved: Quantity = guess.quantity if guess.quantity.free else SCALE
+        self._moved: Quantity = guess.quantity if guess.quantity.independent_of_theta else SCALE
         self.specs = self._at_guess, plan, self.quantity, self.baseline, loss
         # One seed gives every offset the same simulated tests, so that the curve is smooth.
         self._settings = family, loss, method, draws, _checks.whole_seed(random_seed)
@@ -103,7 +107,7 @@ class RiskComparison:
     def life(self, grid: Grid, offset: Array) -> Lifetime:
         """Return the true lives at some offsets, over a grid that holds `specs`."""
         values = grid.bind(self._at_guess)
-        if self._moved.free:
+        if self._moved.independent_of_theta:
             (fixed, (moved, value)) = values
             value = value * np.exp(offset)
             if self.location_can_leave_zero:

@@ -16,7 +16,8 @@ from pm_shrinkage.numerics.roots import find_root
 from pm_shrinkage.numerics.special import log_gamma_quantile, log_tails
 from pm_shrinkage.posteriors.distribution import Single, weighted_sum
 from pm_shrinkage.posteriors.posterior import refuse
-from pm_shrinkage.priors.base import Prior, as_prior, is_proper
+from pm_shrinkage.priors.base import Prior, as_prior
+from pm_shrinkage.priors.kernels.mixtures import is_proper
 from pm_shrinkage.quantities import MEAN_LIFE
 
 # A time this many e-folds below the classical one is no time at all.
@@ -59,13 +60,13 @@ class Demonstration:
 
         if mean_life is not None:
             return grid.wrap(np.exp(log_passing(np.log(mean_life))))
-        parts = prior.parts(EXPONENTIAL.unit)
+        parts = prior.parts(EXPONENTIAL.standard_lifetime)
         if not is_proper(parts):
             raise UndefinedError(
                 f"an average needs a proper prior, got {self.prior!r}.", "Pass a true mean_life."
             )
         average = weighted_sum(
-            parts, EXPONENTIAL.unit, lambda kernel, _: kernel.log_mean(log_passing)
+            parts, EXPONENTIAL.standard_lifetime, lambda kernel, _: kernel.log_mean(log_passing)
         )
         return grid.wrap(np.exp(np.minimum(average, 0)))
 
@@ -111,7 +112,7 @@ def required_time(
     classical = np.log(goal) + log_gamma_quantile(allowed + 1, chance, 1 - chance)
 
     def surplus(log_time: Array) -> Array:
-        posterior = Single(totals(allowed, np.exp(log_time)), bound, EXPONENTIAL.unit)
+        posterior = Single(totals(allowed, np.exp(log_time)), bound, EXPONENTIAL.standard_lifetime)
         refuse(posterior.flaws)
         return np.log(1 - chance) - np.log(posterior.cdf(MEAN_LIFE, goal))
 

@@ -106,7 +106,7 @@ def safe_range(
     )
     comparison.location_can_leave_zero = guess.quantity == LOCATION
     reported = comparison.quantity if of is None else family.quantity(of, "of")
-    if reported.free and reported != guess.quantity:
+    if reported.independent_of_theta and reported != guess.quantity:
         raise ValueError(f"of must change when the guess is wrong, got {reported!r}. Pass `of`.")
     grid = Grid(estimator, comparison.specs, reported)
     ndim = len(grid.dims)
@@ -173,7 +173,9 @@ def safe_range(
             )
     bound = grid.bind(reported)
     ends = bound.value(comparison.life(grid, sides * distance)) + np.zeros(distance.shape)
-    rising = (bound.rising or bound.free) == (sides > 0)
-    least = comparison.life(grid, 0.0).location * (bound.shifts and not guess.quantity.free)
+    rising = (bound.rising or bound.independent_of_theta) == (sides > 0)
+    least = comparison.life(grid, 0.0).location * (
+        bound.shifts and not guess.quantity.independent_of_theta
+    )
     ends = np.sort(np.where(open_ended, np.where(rising, bound.ceiling, least), ends), axis=0)
     return SafeRange(*(grid.wrap(np.where(wins, end, np.nan)) for end in ends))

@@ -175,7 +175,7 @@ class _Search:
     def offsets(self, comparison: RiskComparison, grid: Grid) -> Array:
         """Return evenly spaced offsets within the factor, in front of the grid's axes."""
         reach, guessed = np.log(self.factor), grid.bind(comparison.guess.quantity)
-        if not guessed.free:
+        if not guessed.independent_of_theta:
             life = comparison.life(grid, 0.0)
             power = guessed.power(life)
             reach = reach / (life.v * (np.abs(power.s) if power else 1))

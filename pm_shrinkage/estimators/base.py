@@ -67,7 +67,7 @@ class Estimator(Spec):
     def _fit(self, sample: Sample) -> Lifetime:
         """Return the life that the estimator's own estimates of the parameters describe."""
         family, other = sample.family, sample.family.nuisance
-        life = family.given(self.estimate(sample, other)) if other else family.unit
+        life = family.given(self.estimate(sample, other)) if other else family.standard_lifetime
         # Theta itself can overflow, and has no fixed unit where the shape is unknown.
         return life.at(life.v * np.log(self.estimate(sample, SCALE)))
 
@@ -123,7 +123,7 @@ def guessed(guess: Guess, quantity: Quantity, family: Family) -> Array:
             "which has two unknowns.",
             "Guess each one itself, or use Bayes.",
         )
-    life = family.unit.at(guess.log_theta(family.unit))
+    life = family.standard_lifetime.at(guess.log_theta(family.standard_lifetime))
     return np.where(identical, guess.value, quantity.value(life))
 
 

@@ -16,7 +16,7 @@ from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import Family
 from pm_shrinkage.losses import SQUARED, Loss, RelativeLinex, Squared, as_loss
 from pm_shrinkage.numerics import Array
-from pm_shrinkage.posteriors.nuisance import distribution
+from pm_shrinkage.posteriors.choice import distribution
 from pm_shrinkage.posteriors.rules import bayes_rule
 from pm_shrinkage.priors.base import Prior, as_prior
 from pm_shrinkage.priors.matched import as_theta_guess
@@ -25,7 +25,9 @@ from pm_shrinkage.quantities import Guess, Quantity, Reliability
 
 def values_per_posterior(prior: Prior, design: Design) -> int:
     """Return roughly how many numbers a posterior holds in memory for each sample."""
-    inspected = design.ranked or (design.order is None and design.family.unit.w != 1)
+    inspected = design.ranked or (
+        design.order is None and not design.family.standard_lifetime.proportional_hazards
+    )
     numeric = inspected or any(isinstance(guess.of, Reliability) for guess in prior.guesses)
     return (NODES if numeric else 1) * (NODES if design.family.nuisance else 1)
 
@@ -107,7 +109,7 @@ class BayesShrinkage(Estimator):
             )
 
     def estimate(self, sample: Sample, quantity: Quantity) -> Array:
-        life = sample.family.unit
+        life = sample.family.standard_lifetime
         if sample.family.nuisance or not sample.likelihood.conjugate:
             raise UndefinedError(
                 f"BayesShrinkage needs a likelihood of the gamma form, which {sample.family!r} "

@@ -56,7 +56,7 @@ def confidence_bounds(
     Interval(lower=1907.639..., upper=inf)
     """
     _checks.choice("kind", kind, ("eti", "lower", "upper"))
-    sample, life = Observed(test, as_family(family)), family.unit
+    sample, life = Observed(test, as_family(family)), family.standard_lifetime
     likelihood = sample.likelihood
     if family.nuisance or not likelihood.conjugate or likelihood.log_exposure == -np.inf:
         raise UndefinedError(
@@ -65,7 +65,7 @@ def confidence_bounds(
             "Use posterior(test, prior).interval(quantity).",
         )
     # With w other than 1, only a complete sample passes the check above: it ended at a failure.
-    by_time = life.w == 1 and not stopped_at_failure(test)
+    by_time = life.proportional_hazards and not stopped_at_failure(test)
     if test.failures and with_evident_plan(test).plan is None:
         how = "by time" if by_time else "at a failure"
         _checks.warn(

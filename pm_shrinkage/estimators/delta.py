@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pm_shrinkage.data.likelihood import Likelihood
-from pm_shrinkage.estimators.mle import DEFAULT_BASE
+from pm_shrinkage.data.likelihood import likelihood_of
+from pm_shrinkage.estimators.mle import DEFAULT_BASE, shape_score
 from pm_shrinkage.estimators.sample import Sample
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
@@ -20,14 +20,14 @@ def standard_error(sample: Sample, quantity: Quantity, life: Lifetime) -> Array:
     family, best = sample.family, DEFAULT_BASE._fit(sample)
     if family.nuisance == LOCATION:
         return _with_location(sample, quantity, life, best)
-    information = Likelihood(sample.rows, best).information(best.log_theta)
+    information = likelihood_of(sample.rows, best).information(best.log_theta)
     error = np.abs(_along_theta(quantity, life)) / np.sqrt(information)
     if not family.nuisance:
         return error
     # Along the ridge of the likelihood, the shape is uncorrelated with what is left of theta.
-    ridge = [Likelihood(sample.rows, family.given(best.v * np.exp(step))) for step in _STEPS]
+    ridge = [likelihood_of(sample.rows, family.given(best.shape * np.exp(step))) for step in _STEPS]
     lives = [likelihood.life.at(likelihood.peak()) for likelihood in ridge]
-    scores = [one.shape_score(at.log_theta) for one, at in zip(ridge, lives, strict=True)]
+    scores = [shape_score(one, family, at.log_theta) for one, at in zip(ridge, lives, strict=True)]
     along_ridge = _slope(quantity, best, *lives)
     return np.hypot(error, along_ridge * np.sqrt(2 * _STEP / (scores[0] - scores[1])))
 
@@ -51,11 +51,14 @@ def _with_location(sample: Sample, quantity: Quantity, life: Lifetime, best: Lif
     The first of n exponentials overshoots it by theta / n, and by as much again at random.
     """
     if quantity.shifts or quantity == LOCATION:
-        life, along_location = sample.family.unit.at(life.log_theta), np.exp(life.log_theta)
+        life, along_location = (
+            sample.family.standard_lifetime.at(life.log_theta),
+            np.exp(life.log_theta),
+        )
     elif isinstance(quantity, Reliability):
         along_location = quantity.value(life) * (quantity.t > life.location)
     else:
         along_location = 0.0
-    likelihood = Likelihood(sample.rows.since(best.location), sample.family.unit)
+    likelihood = likelihood_of(sample.rows.since(best.location), sample.family.standard_lifetime)
     error = _along_theta(quantity, life) / np.sqrt(likelihood.information(best.log_theta))
     return np.hypot(error, np.sqrt(2) * along_location / sample.n)

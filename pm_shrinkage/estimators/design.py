@@ -33,14 +33,16 @@ class Design:
     @property
     def reach(self) -> float:
         """How far log theta can stray before a squared time overflows."""
-        return min(REACH, 250 * self.family.unit.v)
+        return min(REACH, 250 * self.family.standard_lifetime.v)
 
     @cached_property
     def order(self) -> Array:
         """The m for which the total time on test over theta is Gamma(m)."""
         if not self.plan or self.family.nuisance:
             return None
-        w, plans = self.family.unit.w, self.plan.stages
+        w, plans = self.family.standard_lifetime.gamma_shape, self.plan.stages
+        if w is None:
+            return None
         if all(plan.times_first_r and (w == 1 or np.all(plan.n == plan.r)) for plan in plans):
             return w * sum(plan.r for plan in plans)
         return None
@@ -63,7 +65,7 @@ class Design:
     @property
     def ranked(self) -> bool:
         """Whether some failures went untimed, of lives whose spacings are exponential."""
-        simple = self.family.unit.w == 1 and not self.family.nuisance
+        simple = self.family.standard_lifetime.proportional_hazards and not self.family.nuisance
         return simple and self.plan is not None and self.plan.chooses_ranks and self.order is None
 
     @property

@@ -38,10 +38,10 @@ class _Linear(PlugIn):
         return weights / (len(plan.ranks) + unseen @ counted)
 
     def _fit(self, sample: Sample) -> Lifetime:
-        design, life = sample.sampling_design, sample.family.unit
+        design, life = sample.sampling_design, sample.family.standard_lifetime
         if design.ranked:
             log_theta = sample.log_weighted_sum(self._coefficients(design.plan))
-        elif design.order is not None and life.w == 1:
+        elif design.order is not None and life.proportional_hazards:
             log_theta = sample.likelihood.log_exposure - np.log(design.order)
         else:
             raise UndefinedError(

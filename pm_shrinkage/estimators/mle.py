@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from pm_shrinkage.data.likelihood import Likelihood, Rows
+from pm_shrinkage.data.likelihood import GammaLikelihood, Likelihood, likelihood_of
+from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.estimators.base import PlugIn
 from pm_shrinkage.estimators.sample import Sample
 from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
-from pm_shrinkage.numerics.roots import find_root
+from pm_shrinkage.numerics.roots import derivative, find_root
 from pm_shrinkage.quantities import LOCATION, SHAPE
 
 # A log shape that reaches one of these has run off to 0 or infinity. Any lower, and a score that
@@ -58,22 +59,36 @@ def _maximum(sample: Sample) -> Lifetime:
         )
     if family.nuisance == LOCATION:
         return _with_location(sample, valid)
-    life = family.unit
+    life = family.standard_lifetime
     if family.nuisance == SHAPE:
         log_v = find_root(lambda x: -_profile_score(standard, family, x), valid, 0.3, **LOG_SHAPES)
         reason = "the likelihood has no maximum at any shape."
         escaped = np.isin(log_v, list(LOG_SHAPES.values()))
         log_v = sample.undefined(log_v + valid, escaped, reason, "Use Bayes with with_shape.")
         life = family.given(np.exp(log_v))
-    likelihood = Likelihood(standard, life)
+    likelihood = likelihood_of(standard, life)
     reason = "the likelihood has no maximum: no unit is known to have lasted any time."
     peak = sample.undefined(likelihood.peak(), ~likelihood.has_peak, reason, _ADVICE)
     return life.at(peak + life.v * rows.log_unit)
 
 
+def shape_score(likelihood: Likelihood, family: Family, peak: Array) -> Array:
+    """Return the slope in the log shape of the profile log likelihood, given its peak in u."""
+    if isinstance(likelihood, GammaLikelihood) and likelihood.life.proportional_hazards:
+        return likelihood.shape_score(peak)
+
+    # At the peak the slope in u is 0, so any path through it gives the profile's slope. This one
+    # keeps close to the ridge, whatever the unit of time.
+    def height(log_shape: Array) -> Array:
+        moved = likelihood_of(likelihood.rows, family.given(np.exp(log_shape)))
+        return moved.unitless_constant + moved.theta_term(moved.start + (peak - likelihood.start))
+
+    return derivative(height, np.log(likelihood.life.shape))
+
+
 def _profile_score(rows: Rows, family: Family, log_v: Array) -> Array:
-    likelihood = Likelihood(rows, family.given(np.exp(log_v)))
-    return likelihood.shape_score(likelihood.peak())
+    likelihood = likelihood_of(rows, family.given(np.exp(log_v)))
+    return shape_score(likelihood, family, likelihood.peak())
 
 
 def _with_location(sample: Sample, valid: Array) -> Lifetime:
@@ -95,4 +110,4 @@ def _with_location(sample: Sample, valid: Array) -> Lifetime:
         return rows.timed.units + begun + rows.intervals.total(pull, gap, rate)
 
     gap = first * find_root(slope, 1e-300 + valid, 0.1, lowest=1e-300, highest=1.0, tolerance=1e-16)
-    return family.given(first - gap).at(Likelihood(rows, family.given(-gap)).peak())
+    return family.given(first - gap).at(likelihood_of(rows, family.given(-gap)).peak())

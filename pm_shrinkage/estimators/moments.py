@@ -58,7 +58,7 @@ def _exact(
 ) -> tuple[Array, Array, Array]:
     """Return the errors by the cheapest route that is open, and where they are infinite."""
     scalable = base._equivariant and not law.discrete
-    power = quantity.power(law.design.family.unit)
+    power = quantity.power(law.design.family.standard_lifetime)
     if scalable and power and isinstance(quantity, Hazard):
         return _of_hazard(law, base, quantity, life)
     if scalable and power:
@@ -72,7 +72,7 @@ def _exact(
     # The errors are 0 or unused where theta is not a number, so any number will do there.
     known = np.isfinite(life.log_theta)
     safe = Lifetime(
-        life.w, life.v, np.where(known, life.log_theta, 0), np.nan_to_num(life.location)
+        life.standard, life.v, np.where(known, life.log_theta, 0), np.nan_to_num(life.location)
     )
     bias, spread = (np.where(known, one, 0.0) for one in _integrated(law, base, quantity, safe))
     return bias, spread, np.isinf(spread)
@@ -87,7 +87,7 @@ def _of_hazard(
     if law.design.shifted:
         # The estimate is 0 if the first failure comes later.
         assert law.design.plan
-        wait = law.design.plan.n * np.exp(life.log_z(hazard.t))
+        wait = law.design.plan.n * np.exp(life.z(hazard.t))
     zero, rest = np.exp(-wait), -np.expm1(-wait)
     return truth * (rest * bias - zero), truth * np.sqrt(rest * spread**2 + zero), np.isinf(spread)
 
@@ -110,7 +110,7 @@ def _integrated(law: SamplingLaw, base: Estimator, quantity: Quantity, life: Lif
 
 
 def _at_unit(law: SamplingLaw, base: Estimator, quantity: Quantity) -> Errors:
-    return _integrated(law, base, quantity, law.design.family.unit)
+    return _integrated(law, base, quantity, law.design.family.standard_lifetime)
 
 
 def _looked_up(law: SamplingLaw, base: Estimator, log_hazard: Array) -> Errors:
@@ -130,7 +130,7 @@ def _looked_up(law: SamplingLaw, base: Estimator, log_hazard: Array) -> Errors:
 
 
 def _tabulated(law: SamplingLaw, base: Estimator) -> Callable[[Array], Errors]:
-    unit, double = law.design.family.unit, law.design.shifted
+    unit, double = law.design.family.standard_lifetime, law.design.shifted
     edges, tolerance = (_FEWER_LOG_HAZARDS, 1e-7) if double else (_LOG_HAZARDS, 1e-10)
     edges = pad(edges, np.ndim(base.estimate(law.typical(unit), Reliability(1.0))))
     found: dict[bytes, Array] = {}

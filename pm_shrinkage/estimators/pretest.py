@@ -151,7 +151,7 @@ class TwoStagePooling(_Tested):
         return 1 - accepts(sample.stages[0], self.guess, self.alpha)
 
     def estimate(self, sample: Sample, quantity: Quantity) -> Array:
-        continues, life = self._continues(sample), sample.family.unit
+        continues, life = self._continues(sample), sample.family.standard_lifetime
         first, *second = sample.stages
         if second:
             weight = first.n / sample.n

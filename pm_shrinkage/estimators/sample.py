@@ -10,7 +10,8 @@ import numpy as np
 
 from pm_shrinkage import _checks
 from pm_shrinkage.data.life_test import LifeTest, as_test, with_evident_plan
-from pm_shrinkage.data.likelihood import Group, Likelihood, Rows
+from pm_shrinkage.data.likelihood import Likelihood, likelihood_of
+from pm_shrinkage.data.rows import Group, Rows
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.exceptions import AssumedPlanWarning, UndefinedError
 from pm_shrinkage.families import Family
@@ -98,7 +99,7 @@ class Sample:
         if (other is None) != (self.family.nuisance is None):
             rule = f"the {self.family.nuisance.name}" if self.family.nuisance else "left out"
             raise ValueError(f"other must be {rule} for {self.family!r}, got {other!r}.")
-        life = self.family.unit if other is None else self.family.given(other)
+        life = self.family.standard_lifetime if other is None else self.family.given(other)
         return as_quantity(quantity).value(life.at(np.log(theta)))
 
     def undefined(self, value: Array, where: Array, reason: str, remedy: str = "") -> Array:
@@ -160,18 +161,18 @@ class Sample:
     @cached_property
     def likelihood(self) -> Likelihood:
         """The likelihood of theta, for a family with no other unknown."""
-        return Likelihood(self.rows, self.family.unit)
+        return likelihood_of(self.rows, self.family.standard_lifetime)
 
     @cached_property
     def log_time_after_first(self) -> Array:
         """The log of the time on test after the first failure."""
         rows = self.rows._replace(log_unit=0.0, shift=0.0)
-        later = Likelihood(rows.since(rows.first), self.family.unit)
+        later = likelihood_of(rows.since(rows.first), self.family.standard_lifetime)
         return later.log_exposure + self.rows.log_unit
 
     def log_weighted_sum(self, coefficients: np.ndarray) -> Array:
         """Return the log of a weighted sum of the timed ranks, each to the power v."""
-        times, v = self.rows.timed.lower, self.family.unit.v
+        times, v = self.rows.timed.lower, self.family.standard_lifetime.v
         if v == 1:
             return np.log(times @ coefficients) + self.rows.log_unit
         last = times[..., -1]

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pm_shrinkage._labels import members
-from pm_shrinkage.data.likelihood import Rows, group
+from pm_shrinkage.data.rows import Rows, group
 from pm_shrinkage.data.simulation import totals
 from pm_shrinkage.estimators.base import Estimator, pieces, values_per_sample
 from pm_shrinkage.estimators.design import Design
@@ -103,9 +103,9 @@ class Pivotal(SamplingLaw):
         """Return the samples that give these estimates."""
         if self.design.order is None:
             return Combination(self.design, self.coefficients, log_estimate)
-        life = self.design.family.unit
-        failures = np.asarray(np.round(self.design.order / life.w))[..., None]
-        log_unit = (log_estimate + np.log(life.w)) / life.v
+        life = self.design.family.standard_lifetime
+        failures = np.asarray(np.round(self.design.order / life.gamma_shape))[..., None]
+        log_unit = (log_estimate + np.log(life.gamma_shape)) / life.v
         return Summary(self.design, Rows(group([1.0], failures), log_unit=log_unit))
 
     def typical(self, life: Lifetime) -> Sample:
@@ -172,10 +172,10 @@ class Shifted(SamplingLaw):
 
 def _critical_times(task: Task) -> list[Array]:
     """Return the times at which a first failure can make an estimate jump or kink."""
-    times = [task.quantity.t] if hasattr(task.quantity, "t") else []
+    times = list(task.quantity.times)
     for member in members(task.estimator):
         if isinstance(member, Prior) and member.nuisance:
-            times += [member.lower, member.upper]
+            times += [*member.bounds]
     return times
 
 
@@ -236,7 +236,7 @@ def _unmet_need(estimator: Estimator, law: SamplingLaw, quantity: Quantity) -> N
     A user's estimator does not declare what it reads, so running it is the only way to learn.
     """
     try:
-        estimator.estimate(law.typical(law.design.family.unit), quantity)
+        estimator.estimate(law.typical(law.design.family.standard_lifetime), quantity)
     except NeedsMore as need:
         return need
     return None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from pm_shrinkage.data.likelihood import Likelihood
+from pm_shrinkage.data.likelihood import likelihood_of
 from pm_shrinkage.estimators.base import SCALES
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.linear import BalakrishnanAMLE
@@ -40,7 +40,10 @@ def region(design: Design, guess: Guess, alpha: Array, first: Array = None) -> l
     if law is None:
         return []
     if not design.shifted or guess.quantity in SCALES:
-        return [guess.log_theta(design.family.unit) + end for end in equal_tails(law, alpha)]
+        return [
+            guess.log_theta(design.family.standard_lifetime) + end
+            for end in equal_tails(law, alpha)
+        ]
     if guess.quantity != LOCATION:
         return []
     # The wait for the first failure, over the estimate of theta, has the F(2, 2 r - 2) law.
@@ -67,7 +70,10 @@ def accepts(sample: Sample, guess: Guess, alpha: Array) -> Array:
             statistic = sample.likelihood.log_exposure - np.log(design.order)
         return np.where(np.isnan(statistic), np.nan, (statistic > ends[0]) & (statistic <= ends[1]))
     if design.exposure is not None:
-        log_mean, count = np.log(design.exposure) - guess.log_theta(family.unit), sample.failures
+        log_mean, count = (
+            np.log(design.exposure) - guess.log_theta(family.standard_lifetime),
+            sample.failures,
+        )
         at_least = np.where(count > 0, log_tails(np.maximum(count, 1), log_mean)[0], 0.0)
         return 1.0 * (np.minimum(log_tails(count + 1, log_mean)[1], at_least) > np.log(alpha / 2))
     deviance = 2 * _log_likelihood_ratio(sample, guess)
@@ -83,21 +89,23 @@ def _log_likelihood_ratio(sample: Sample, guess: Guess) -> Array:
         likelihood = sample.likelihood
         # Data that only bound theta on one side have a likelihood that climbs to 1.
         highest = np.where(rows.timed.units == 0, -likelihood.constant, np.inf)
-        highest = np.where(likelihood.has_peak, likelihood.kernel(best.log_theta), highest)
-        return highest - likelihood.kernel(guess.log_theta(family.unit))
+        highest = np.where(likelihood.has_peak, likelihood.theta_term(best.log_theta), highest)
+        return highest - likelihood.theta_term(guess.log_theta(family.standard_lifetime))
     shifted, first = family.nuisance == LOCATION, rows.first_failure
 
     def log_likelihood(other: Array, obeying: bool) -> Array:
         """Return it at this shape or location, with theta at its best or obeying the guess."""
         life = family.given(other)
         likelihood = (
-            Likelihood(rows.since(other), family.unit) if shifted else Likelihood(rows, life)
+            likelihood_of(rows.since(other), family.standard_lifetime)
+            if shifted
+            else likelihood_of(rows, life)
         )
         log_theta = guess.log_theta(life) if obeying else likelihood.peak()
-        value = likelihood.constant + likelihood.kernel(log_theta)
+        value = likelihood.constant + likelihood.theta_term(log_theta)
         return np.where(np.isnan(value), -np.inf, value)
 
-    if guess.quantity.free:
+    if guess.quantity.independent_of_theta:
         possible = guess.value <= first if shifted else True
         constrained = np.where(possible, log_likelihood(guess.value, False), -np.inf)
     elif shifted:

@@ -41,15 +41,18 @@ class UMVUE(Estimator):
         design = sample.sampling_design
         if design.shifted:
             return _shifted(sample, quantity)
-        life, power = sample.family.unit, quantity.power(sample.family.unit)
+        life, power = (
+            sample.family.standard_lifetime,
+            quantity.power(sample.family.standard_lifetime),
+        )
         if design.order is None and design.exposure is None:
             raise _refusal(f"for {sample.family!r} under {design.plan or 'these data'!s:.80}")
         if design.exposure is not None:
             return _counted(sample, quantity, design.exposure)
         log_total = sample.undefined_if_no_time(sample.likelihood.log_exposure)
         if isinstance(quantity, Reliability):
-            share = np.exp(life.at(log_total).log_z(quantity.t))
-            return _outlasting(life.w, design.order - life.w, share)
+            share = np.exp(life.at(log_total).z(quantity.t))
+            return _outlasting(life.gamma_shape, design.order - life.gamma_shape, share)
         if power is None:
             raise _refusal(f"of the hazard for {sample.family!r}")
         return _power(sample, power, log_total, design.order)
@@ -59,7 +62,9 @@ class UMVUE(Estimator):
             return super()._fit(sample)
         # A count has no unbiased estimate of theta, so that is the reciprocal of the rate's.
         likelihood = sample.likelihood
-        return sample.family.unit.at(likelihood.log_exposure - np.log(likelihood.order))
+        return sample.family.standard_lifetime.at(
+            likelihood.log_exposure - np.log(likelihood.order)
+        )
 
     def _breaks(self, design: Design, quantity: Quantity, first: Array) -> list[Array]:
         if not isinstance(quantity, Reliability) or not design.plan:
@@ -68,7 +73,7 @@ class UMVUE(Estimator):
             return [np.log(np.maximum(quantity.t - first, 0) / (design.plan.r - 1))]
         if design.order is None:
             return []
-        return [design.family.unit.log_z(quantity.t) - np.log(design.order)]
+        return [design.family.standard_lifetime.z(quantity.t) - np.log(design.order)]
 
 
 def _refusal(case: str) -> UndefinedError:
@@ -117,5 +122,5 @@ def _shifted(sample: Sample, quantity: Quantity) -> Array:
     location = first - np.exp(log_excess) / (order * sample.n)
     if quantity == LOCATION:
         return location
-    value = _power(sample, quantity._power(sample.family.unit), log_excess, order)
+    value = _power(sample, quantity._power(sample.family.standard_lifetime), log_excess, order)
     return value + location if quantity.shifts else value

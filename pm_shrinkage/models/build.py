@@ -15,7 +15,7 @@ from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.models.censored import CensoredLife
 from pm_shrinkage.models.collapsed import Collapsed
 from pm_shrinkage.models.coordinates import MixtureCoordinates, NuisanceCoordinate, ThetaCoordinate
-from pm_shrinkage.models.life import LifeRV, parameters_of, quantity_of
+from pm_shrinkage.models.life import LifeRV, parameters_of, powers_of, quantity_of
 from pm_shrinkage.models.prior import Mixture, nuisance_variable
 from pm_shrinkage.models.survey import Survey
 from pm_shrinkage.models.tensors import double, named_constant, require_double
@@ -95,7 +95,7 @@ def build_model(
         )
         log_theta = mixture.variable("log_theta", nuisance, warped.start, default_transform=warped)
         parameters = parameters_of(family, log_theta, nuisance)
-        powers = (RATE, THETA) if warped.reach < _REPRESENTABLE or family.powers[1] == 1 else ()
+        powers = (RATE, THETA) if warped.reach < _REPRESENTABLE or powers_of(family)[1] == 1 else ()
         for quantity in (*powers, SCALE, MEAN_LIFE):
             pm.Deterministic(quantity.name, quantity_of(quantity, *parameters))
         if pointwise and not test.totals:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.families import Family
-from pm_shrinkage.models.life import parameters_of
+from pm_shrinkage.models.life import parameters_of, powers_of
 from pm_shrinkage.models.lifetimes import gamma_power
 from pm_shrinkage.models.rows import kinds, term
 from pm_shrinkage.models.tensors import Tensor
@@ -27,7 +27,7 @@ class Collapsed:
     def __init__(self, test: LifeTest, family: Family, as_tensor: Callable[..., Tensor]) -> None:
         self._family = family
         self._rows = []
-        w, v = family.powers
+        w, v = powers_of(family)
         # A location cannot pass the first failure, so only later times are sure to count in full.
         first = test.upper[test.counts > 0].min() if family.nuisance == LOCATION else -np.inf
         constant = 0.0

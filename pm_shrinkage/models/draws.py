@@ -43,23 +43,25 @@ class Draws:
         #: The variable that holds each quantity, by the quantity's name.
         self._variables = {str(name): name for name in found.data_vars if name not in rename}
         self._variables |= {quantity.name: name for name, quantity in renamed.items()}
-        self._renamed = [quantity for quantity in renamed.values() if not quantity.free]
+        self._renamed = [
+            quantity for quantity in renamed.values() if not quantity.independent_of_theta
+        ]
 
     def __getitem__(self, quantity: Quantity) -> np.ndarray:
         """Return a quantity's draws, with a row for each chain."""
-        if quantity.name in self._variables or quantity.free:
+        if quantity.name in self._variables or quantity.independent_of_theta:
             return self._stored(quantity.name)
         return quantity.value(self.life())
 
     def life(self) -> Lifetime:
         """Return the life distribution of each draw."""
         family = self._family
-        life = family.given(self[family.nuisance]) if family.nuisance else family.unit
+        life = family.given(self[family.nuisance]) if family.nuisance else family.standard_lifetime
         if "log_theta" in self._variables and not self._renamed:
             return life.at(self._stored("log_theta"))
         # The scale comes first since theta can overflow, and the mean life can lose digits.
         for quantity in (*self._renamed, SCALE, *NAMED.values()):
-            if quantity.name in self._variables and not quantity.free:
+            if quantity.name in self._variables and not quantity.independent_of_theta:
                 return life.at(quantity.solve(np.log(self[quantity]), life))
         raise self._lacks("'rate', 'theta', 'scale' or 'mean_life'")
 

@@ -19,6 +19,7 @@ from pm_shrinkage.quantities import (
     LOCATION,
     MEAN_LIFE,
     RATE,
+    SHAPE,
     THETA,
     Hazard,
     Quantile,
@@ -80,9 +81,17 @@ class LogLogisticLifeRV(LifeRV):
         return Logistic()
 
 
+def powers_of(family: Family) -> tuple[float, float | None]:
+    """Return the w and v for which X^v / theta is Gamma(w). An unknown v is None."""
+    life, unknown = family.standard_lifetime, family.nuisance == SHAPE
+    if life.gamma_shape is None or (unknown and not family.given(2.0).proportional_hazards):
+        raise NotImplementedError(f"{family!r} has no PyMC model.")
+    return life.gamma_shape, None if unknown else life.v
+
+
 def parameters_of(family: Family, log_theta: Tensor, nuisance: Tensor) -> tuple[Tensor, ...]:
     """Return w, v, log theta and the location, which is None if the family has none."""
-    w, v = family.powers
+    w, v = powers_of(family)
     location = nuisance if family.nuisance == LOCATION else None
     return double(w), nuisance if v is None else double(v), log_theta, location
 
@@ -93,10 +102,15 @@ def quantity_of(
     """Return a (bound) quantity that depends on theta, from what `parameters_of` gives."""
     if isinstance(quantity, Reliability | Hazard):
         life, t = gamma_power(w, v, log_theta, location), double(quantity.t)
+        if isinstance(quantity, Reliability) and not quantity.is_new:
+            age = double(quantity.age)
+            return pt.exp(life.log_tails(age + t).survived - life.log_tails(age).survived)
         survived = life.log_tails(t).survived
         return pt.exp(life.log_density(t) - survived if isinstance(quantity, Hazard) else survived)
     if quantity in (RATE, THETA):
         return pt.exp(log_theta if quantity == THETA else -log_theta)
+    if quantity.times:
+        raise NotImplementedError(f"{quantity!r} has no PyMC graph.")
     log_time = log_theta / v
     if quantity == MEAN_LIFE:
         log_time += pt.gammaln(w + 1 / v) - pt.gammaln(w)

@@ -20,8 +20,9 @@ from pm_shrinkage.models.tensors import Tensor, capped_exp, double, log_sum
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.special import log_gamma_ratio
 from pm_shrinkage.priors.base import Prior
-from pm_shrinkage.priors.kernels import BetaKernel, GammaKernel, Part, Point
-from pm_shrinkage.quantities import SHAPE
+from pm_shrinkage.priors.kernels import BetaKernel, GammaKernel, Kernel, Part, Point, UniformKernel
+from pm_shrinkage.priors.kernels.carried import Carried
+from pm_shrinkage.quantities import SHAPE, Reliability
 
 _NO_DRAWS = CheckAndRaise(
     UndefinedError, "an improper prior has no draws. Use a proper one, such as mean_matched."
@@ -91,8 +92,20 @@ class Atom(NamedTuple):
         return self.log_theta
 
 
+def on_new_reliability(kernel: Kernel) -> Kernel:
+    """Return a beta prior on R(t) as a `BetaKernel` whose log_t is the z of t at theta = 1."""
+    if not isinstance(kernel, Carried) or not isinstance(kernel.quantity, Reliability):
+        return kernel
+    base, (t, *ages) = kernel.base, kernel.quantity.times
+    if isinstance(base, GammaKernel) and np.all(base.alpha == 1):
+        base = BetaKernel(np.exp(base.log_beta) / t, 1.0)
+    if ages or not isinstance(base, BetaKernel):
+        return kernel
+    return BetaKernel(base.a, base.b, kernel.life.at(0.0).z(t))
+
+
 def _translate(part: Part) -> Any:
-    log_weight, kernel = part
+    log_weight, kernel = part.log_weight, on_new_reliability(part.kernel)
     if isinstance(kernel, Point):
         return Atom(log_weight, kernel.log_theta)
     if isinstance(kernel, BetaKernel):
@@ -115,9 +128,12 @@ class Mixture:
     def of(cls, prior: Prior, family: Family, nuisance: Tensor) -> Mixture:
         """Translate a (bound) prior. For an unknown shape, its numbers are functions of that."""
         if family.nuisance != SHAPE:
-            parts = [_translate(part) for part in prior.parts(family.unit)]
-            return cls([type(part)(*map(double, part)) for part in parts], family.unit.w)
-        bounds = np.log([prior.lower, prior.upper])
+            parts = [_translate(part) for part in prior.parts(family.standard_lifetime)]
+            return cls(
+                [type(part)(*map(double, part)) for part in parts],
+                family.standard_lifetime.gamma_shape,
+            )
+        bounds = np.log(prior.bounds)
 
         def at(log_shape: Array) -> list[Any]:
             return [_translate(part) for part in prior.parts(family.given(np.exp(log_shape)))]
@@ -131,7 +147,7 @@ class Mixture:
             type(part)(*(number(i, j, values) for j, values in enumerate(part)))
             for i, part in enumerate(at(bounds))
         ]
-        return cls(parts, family.unit.w)
+        return cls(parts, family.standard_lifetime.gamma_shape)
 
     @property
     def numbers(self) -> list[Tensor]:
@@ -188,6 +204,8 @@ def _sized(value: Tensor, size: Any) -> Tensor:
 
 def nuisance_variable(name: str, prior: Prior, start: Tensor, **kwargs: Any) -> Tensor:
     """Add the uniform location or the log-uniform shape to the model."""
+    if not isinstance(prior.second, UniformKernel):
+        raise NotImplementedError(f"{prior!r} has no PyMC model.")
     logged = prior.nuisance == SHAPE
 
     def draw(lower: Tensor, upper: Tensor, size: Any) -> Tensor:
@@ -200,8 +218,7 @@ def nuisance_variable(name: str, prior: Prior, start: Tensor, **kwargs: Any) -> 
 
     return pm.CustomDist(
         name,
-        double(prior.lower),
-        double(prior.upper),
+        *map(double, prior.bounds),
         dist=draw,
         logp=log_density,
         support_point=lambda _, size, *bounds: _sized(double(start), size),

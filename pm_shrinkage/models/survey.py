@@ -12,14 +12,16 @@ import numpy as np
 from scipy import special
 
 from pm_shrinkage.data.life_test import LifeTest
-from pm_shrinkage.data.likelihood import Likelihood, Rows
+from pm_shrinkage.data.likelihood import Likelihood, likelihood_of
+from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.families import Family
 from pm_shrinkage.models.pieces import normal_scores
 from pm_shrinkage.numerics import Array, Function, stack
-from pm_shrinkage.numerics.roots import find_peak
+from pm_shrinkage.numerics.peaks import find_peak
 from pm_shrinkage.numerics.special import log_sum
 from pm_shrinkage.priors.base import Prior
 from pm_shrinkage.priors.kernels import Kernel, Point
+from pm_shrinkage.priors.kernels.numeric import Laplace
 from pm_shrinkage.quantities import LOCATION
 
 # Points around a peak, in units of its width: close together near it, and reaching far out.
@@ -44,7 +46,8 @@ class Survey:
     def bounds(self) -> tuple[float, float]:
         """The range of the shape or location. No location is later than the first failure."""
         first = self._rows.first if self._family.nuisance == LOCATION else np.inf
-        return self._prior.lower, min(self._prior.upper, float(first))
+        lower, upper = self._prior.bounds
+        return lower, min(upper, float(first))
 
     def nuisance_at(self, logit: Array) -> Array:
         """Return the shape or location whose place in its range has this logit."""
@@ -69,7 +72,7 @@ class Survey:
                 log_density = -(_AROUND**2) / 2
             else:
                 u = peaks.centre[i] + peaks.width[i] * _AROUND
-                log_density = likelihood.kernel(u) + kernel.log_density(u)
+                log_density = likelihood.theta_term(u) + kernel.log_density(u)
             columns.append(normal_scores(_AROUND, log_density))
         return np.column_stack(columns)
 
@@ -85,27 +88,26 @@ class Survey:
         # Each part is searched alone, since a spike may pin the shape far more than a slab does.
         parts = np.arange(len(self._prior.part_names))
         start = np.zeros(len(parts))
-        centre, width = find_peak(lambda at: log_masses(at)[parts, :, parts].T, start, start + 1)
+        centre, width, _ = find_peak(lambda at: log_masses(at)[parts, :, parts].T, start, start + 1)
         grid = np.unique(np.clip(centre + width * _AROUND[:, None], -700, 700))
         return normal_scores(grid, log_sum(log_masses(grid)))[:, None]
 
     def _likelihood(self, nuisance: Array) -> Likelihood:
         family = self._family
-        return Likelihood(self._rows, family.given(nuisance) if family.nuisance else family.unit)
+        return likelihood_of(
+            self._rows, family.given(nuisance) if family.nuisance else family.standard_lifetime
+        )
 
 
 def _peak(likelihood: Likelihood, kernel: Kernel, shape: tuple[int, ...]) -> Peaks:
     if isinstance(kernel, Point):
-        return Peaks(kernel.log_theta, np.ones(shape), likelihood.kernel(kernel.log_theta))
+        return Peaks(kernel.log_theta, np.ones(shape), likelihood.theta_term(kernel.log_theta))
 
     def log_density(u: Array) -> Array:
-        return likelihood.kernel(u) + kernel.log_density(u)
+        return likelihood.theta_term(u) + kernel.log_density(u)
 
-    # Where a gamma posterior would peak, or failing any exposure, where the data point.
-    order = np.maximum(kernel.alpha + likelihood.order, 1e-3)
-    start = np.logaddexp(kernel.log_beta, likelihood.log_exposure) - np.log(order)
-    start = np.where(np.isfinite(start), start, likelihood.start) + np.zeros(shape)
-    centre, width = _polished(log_density, *find_peak(log_density, start, 1 / np.sqrt(1 + order)))
+    rough = Laplace(kernel, likelihood)
+    centre, width = _polished(log_density, rough.centre + np.zeros(shape), rough.width)
     return Peaks(centre, width, log_density(centre) + np.log(width * np.sqrt(2 * np.pi)))
 
 

@@ -15,12 +15,13 @@ from pm_shrinkage._labels import Grid
 from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.models.life import parameters_of, quantity_of
-from pm_shrinkage.models.prior import Atom, Mixture, nuisance_variable
+from pm_shrinkage.models.prior import Atom, Mixture, nuisance_variable, on_new_reliability
 from pm_shrinkage.models.tensors import Tensor, double, log_sum, require_double
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.numerics.lifetime import Lifetime
-from pm_shrinkage.priors.base import Prior, as_prior, is_proper
+from pm_shrinkage.priors.base import Prior, as_prior
 from pm_shrinkage.priors.kernels import BetaKernel, GammaKernel, Kernel
+from pm_shrinkage.priors.kernels.mixtures import is_proper
 from pm_shrinkage.quantities import SHAPE, Quantity, QuantityLike, Reliability
 
 
@@ -69,10 +70,7 @@ def to_pymc(
     _checks.instance("name", name, str, "a string")
     quantity = as_family(family).quantity(of, "of")
     grid = Grid(as_prior(prior, family), quantity)
-    if (
-        family.nuisance
-        and Grid(prior if family.nuisance == SHAPE else (prior.lower, prior.upper)).dims
-    ):
+    if family.nuisance and Grid(prior if family.nuisance == SHAPE else prior.bounds).dims:
         raise ValueError(
             f"prior must hold plain numbers where they bear on the {family.nuisance.name}, "
             f"got {prior!r}. Call to_pymc once for each value."
@@ -80,7 +78,7 @@ def to_pymc(
     dims = _dims(dims, grid)
     prior, quantity = _laid_out((prior, quantity), grid, dims)
     nuisance = double(0)
-    life = family.given((prior.lower + prior.upper) / 2) if family.nuisance else family.unit
+    life = family.given(sum(prior.bounds) / 2) if family.nuisance else family.standard_lifetime
     parts = prior.parts(life)
     if not is_proper(parts):
         raise UndefinedError(
@@ -90,13 +88,13 @@ def to_pymc(
     if family.nuisance:
         require_double("to_pymc, for this family,")
         start = life.v if family.nuisance == SHAPE else life.location
-        bounded = pm.distributions.transforms.Interval(*np.array([prior.lower, prior.upper]))
-        label = name if quantity.free else f"{name}_{family.nuisance.name}"
-        shared = {"dims": dims} if quantity.free else {}
+        bounded = pm.distributions.transforms.Interval(*np.array(prior.bounds))
+        label = name if quantity.independent_of_theta else f"{name}_{family.nuisance.name}"
+        shared = {"dims": dims} if quantity.independent_of_theta else {}
         nuisance = nuisance_variable(label, prior, start, default_transform=bounded, **shared)
-        if quantity.free:
+        if quantity.independent_of_theta:
             return nuisance
-    elif len(parts) == 1 and (known := _stock(parts[0].kernel, quantity, life)):
+    elif len(parts) == 1 and (known := _stock(on_new_reliability(parts[0].kernel), quantity, life)):
         distribution, *parameters = known
         return distribution(name, *map(double, parameters), dims=dims)
     require_double("to_pymc, for this prior and quantity,")
@@ -141,7 +139,11 @@ def _laid_out(specs: Any, grid: Grid, dims: tuple[str, ...] | None) -> Any:
 def _stock(kernel: Kernel, quantity: Quantity, life: Lifetime) -> tuple[Any, ...] | None:
     """Return the PyMC distribution that a quantity has, and its parameters, if there is one."""
     if isinstance(kernel, BetaKernel):
-        same = isinstance(quantity, Reliability) and np.all(life.log_z(quantity.t) == kernel.log_t)
+        same = (
+            isinstance(quantity, Reliability)
+            and quantity.is_new
+            and np.all(np.abs(life.z(quantity.t) - kernel.log_t) < 1e-12)
+        )
         return (pm.Beta, kernel.a, kernel.b) if same else None
     power = quantity.power(life)
     if not isinstance(kernel, GammaKernel) or power is None or np.any(np.abs(power.s) != 1):

@@ -9,15 +9,10 @@ import numpy as np
 
 from pm_shrinkage import _checks
 from pm_shrinkage.exceptions import ApproximationWarning
-from pm_shrinkage.numerics import Array, Function, lead, pad, stack
+from pm_shrinkage.numerics import Array, Function, pad, stack
 from pm_shrinkage.numerics.panels import TO_SERIES, WEIGHTS, at_nodes, contract, refine, unflatten
-from pm_shrinkage.numerics.roots import find_peak
+from pm_shrinkage.numerics.peaks import Peak, ladder, merged
 
-# Distances from a peak, in its widths: close where a bell curve bends, then far for slow tails.
-_RUNGS = np.r_[2.5, 5.5, 10, 18, 36, 80, 200 * 3.0 ** np.arange(30)]
-_RUNGS_PER_PROBE = 6
-# A tail this many e-folds below the peak adds nothing to a float.
-_NEGLIGIBLE = 38.0
 # The integral, and the last three terms of the series, which bound its error with room to spare.
 _RULE = np.vstack([WEIGHTS, TO_SERIES[-3:]])
 
@@ -94,35 +89,6 @@ def log_integrate(
     return np.where(np.isinf(top), top, top + np.log(total)), used
 
 
-def ladder(
-    log_f: Function, centre: Array, width: Array, lowest: Array = -np.inf, highest: Array = np.inf
-) -> np.ndarray:
-    """Return edges that spread from a peak until the function is negligible or a limit is met.
-
-    `centre` has as many axes as the batch.
-    """
-    ndim = np.ndim(centre)
-    probes: list[Array] = []
-    for count in range(_RUNGS_PER_PROBE, len(_RUNGS) + 1, _RUNGS_PER_PROBE):
-        rungs = np.r_[0, _RUNGS[count - _RUNGS_PER_PROBE : count]]
-        points = np.clip(centre + width * lead([-rungs, rungs], ndim), lowest, highest)
-        values = log_f(points) + lead(np.tile(np.log1p(rungs), 2), ndim)
-        values = np.fmax(values, -np.inf).reshape(2, -1, *values.shape[1:])
-        probes.append(values[:, 1:] if probes else values)
-        sizes = np.concatenate(probes, axis=1)
-        # The greatest always matters, even where it is so large that the margin rounds away.
-        matters = (sizes >= sizes.max(axis=(0, 1)) - _NEGLIGIBLE) & (sizes > -np.inf)
-        inside = (points > lowest) & (points < highest)
-        if not (matters[:, -1] & inside.reshape(2, -1, *inside.shape[1:])[:, -1]).any():
-            break
-    steps = np.clip((matters * lead(np.arange(1, count + 2), ndim)).max(axis=1), 1, count)
-    left, right = (
-        _RUNGS[np.minimum(lead(np.arange(side.max()), ndim), side - 1)] for side in steps
-    )
-    reach = np.concatenate([-left[::-1], np.zeros_like(left[:1]), right])
-    return np.clip(centre + width * reach, lowest, highest)
-
-
 def with_breaks(edges: np.ndarray, breaks: Sequence[Array]) -> np.ndarray:
     """Add edges where a function jumps or kinks. Those outside the range are dropped."""
     clipped = [np.fmin(np.fmax(point, edges[0]), edges[-1]) for point in breaks]
@@ -130,31 +96,47 @@ def with_breaks(edges: np.ndarray, breaks: Sequence[Array]) -> np.ndarray:
     return np.sort(stack([*edges, *inner]), axis=0) if inner else edges
 
 
-def peak_edges(
-    log_f: Function, start: Array, width: Array, lowest: Array = -np.inf, highest: Array = np.inf
-) -> tuple[np.ndarray, Array, Array]:
-    """Find a function's peak from a rough `start`. Return edges around it, its place and width."""
-    start = np.clip(start, lowest, highest)
-    start = start + np.zeros(np.broadcast_shapes(np.shape(log_f(start)), np.shape(width)))
-
-    def fenced(x: Array) -> Array:
-        inside = np.clip(x, lowest, highest)
-        return np.where(x == inside, log_f(inside), -np.inf)
-
-    bounded = np.isfinite(lowest).any() or np.isfinite(highest).any()
-    centre, width = find_peak(fenced if bounded else log_f, start, width)
-    # A wide peak may still end in a cliff, which on a log scale is about 1 wide.
-    width = np.minimum(width, 1.0)
-    return ladder(log_f, centre, width, lowest, highest), centre, width
+def rounding(log_size: Array) -> Array:
+    """Return the relative error of a number that was computed as this logarithm."""
+    return np.where(np.isfinite(log_size), 1e-15 * np.abs(log_size), 0.0)
 
 
-def log_tail_integral(log_f: Function, start: Array, step: Array) -> Array:
-    """Return the log of the integral of exp(log_f) from `start` outward, as `step` points."""
+def log_noisy_mean(
+    log_f: Function, log_density: Function, noise: Array, edges: np.ndarray, cells: int = 1
+) -> Array:
+    """Return the log of the integral of exp(log_f), which has a noisy density as a factor.
+
+    The noise cancels when the density is integrated at the same nodes and divided out.
+    """
+    value, used = log_integrate(log_f, edges, cells, 1e-11 + noise)
+    if np.all(noise < 1e-11):
+        return value
+    log_mass = log_integrate(log_density, used, cells, np.inf)[0]
+    # Further from 1 than the noise explains, the nodes have only missed some of the density.
+    return value - np.where(np.abs(log_mass) < 4 * noise, log_mass, 0.0)
+
+
+def log_tail_integral(
+    log_f: Function,
+    start: Array,
+    step: Array,
+    support: tuple[Array, Array] = (-np.inf, np.inf),
+    peaks: Sequence[Peak] = (),
+) -> Array:
+    """Return the log of the integral of exp(log_f) from `start` outward, as `step` points.
+
+    The function falls that way, apart from any `peaks` that lie there.
+    """
     start = start + np.zeros(np.broadcast_shapes(np.shape(log_f(start)), np.shape(step)))
     fall = np.abs(log_f(start) - log_f(start + step / 64)) * 64
     width = np.abs(step) / np.clip(np.nan_to_num(fall), 1, 1e6)
-    limits = np.where(step > 0, start, -np.inf), np.where(step > 0, np.inf, start)
-    return log_integrate(log_f, ladder(log_f, start, width, *limits))[0]
+    limits = np.where(step > 0, start, support[0]), np.where(step > 0, support[1], start)
+    edges = [ladder(log_f, start, width, *limits)]
+    for peak in peaks:
+        edges.append(
+            ladder(log_f, np.clip(peak.centre, *limits), np.minimum(peak.width, 1), *limits)
+        )
+    return log_integrate(log_f, merged(edges))[0]
 
 
 def fitted(edges: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, int]:

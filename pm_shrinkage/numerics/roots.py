@@ -1,4 +1,4 @@
-"""Roots and peaks of a batch of functions.
+"""Roots of a batch of functions.
 
 SciPy's elementwise solvers cost about a millisecond a call and need the parameters gathered into
 flat arguments. These take closures, and a solved cell stays put while the others finish.
@@ -11,10 +11,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from pm_shrinkage.numerics import Array, Function, lead, take
+from pm_shrinkage.numerics import Array, Function
 
 _EPS = np.finfo(float).eps
-_COMB = np.arange(-4.0, 5.0)
 
 
 def find_root(
@@ -67,34 +66,14 @@ def find_root(
     return root
 
 
-def find_peak(log_f: Function, start: Array, width: Array) -> tuple[Array, Array]:
-    """Return roughly where a function with one peak is highest, and how wide the peak is.
+def derivative(f: Function, x: Array, scale: Array = 1.0) -> Array:
+    """Return the slope of a smooth function that changes over about `scale`, to 12 digits.
 
-    A comb of points moves and widens until it holds the peak, then narrows until it resolves it.
-    A peak may stand against a wall, beyond which the function is minus infinity. `start` must
-    have as many axes as the batch.
+    Five points make the error the fourth power of the step, which then balances the rounding.
     """
-    centre, spacing = np.asarray(start, dtype=float), np.asarray(width, dtype=float)
-    comb = lead(_COMB, centre.ndim)
-    last = len(_COMB) - 1
-    done, spread = np.False_, spacing
-    for _ in range(60):
-        values = np.fmax(log_f(centre + spacing * comb), -np.inf)
-        best = np.where(values[last // 2] == values.max(axis=0), last // 2, values.argmax(axis=0))
-        top = take(values, best)
-        left = top - take(values, np.maximum(best - 1, 0))
-        right = top - take(values, np.minimum(best + 1, last))
-        fall = np.where(np.isinf(left + right), 2 * np.minimum(left, right), left + right)
-        outside = (best == 0) | (best == last) | (top == -np.inf)
-        centre = np.where(done, centre, centre + spacing * _COMB[best])
-        spread = np.where(done, spread, spacing / np.sqrt(np.clip(fall, 0.25, 4)))
-        # Rounding in a large logarithm must not pass for a sharp peak.
-        resolved = ~(fall > 4 + 1e-14 * np.abs(top))
-        done = done | (~outside & resolved) | np.isinf(top) & (spacing > 1e4)
-        if done.all():
-            break
-        spacing = np.where(outside, spacing * 4, spacing / 4)
-    return centre, np.where(spread > 0, spread, 1.0)
+    # The step grows far from 0, where x itself is rounded coarsely.
+    step = 1e-3 * scale + 1e-6 * np.abs(x)
+    return (8 * (f(x + step) - f(x - step)) - (f(x + 2 * step) - f(x - 2 * step))) / (12 * step)
 
 
 def invert(

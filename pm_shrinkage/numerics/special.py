@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from pm_shrinkage.numerics import Array, lead
+from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.roots import find_root
 
 # SciPy's incomplete gamma functions are trusted down to this value.
@@ -19,7 +19,6 @@ _LARGE_SHAPE = 1e5
 # Stirling's series for log Gamma, in odd powers of 1/x: good to 1e-16 from x = 15.
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
 _STIRLING_FROM = 15.0
-_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 _LAGUERRE_NODES, _LAGUERRE_WEIGHTS = np.polynomial.laguerre.laggauss(20)
 
 
@@ -112,37 +111,14 @@ def log_tails(w: Array, log_z: Array) -> tuple[Array, Array]:
     return np.where(left, small, large), np.where(left, large, small)
 
 
-def log_survival(w: float, log_z: Array) -> Array:
-    """Return log Q(w, z)."""
-    return -np.exp(log_z) if w == 1 else log_tails(w, log_z)[1]
-
-
-def log_z_hazard(w: float, log_z: Array) -> Array:
+def log_z_hazard(w: Array, log_z: Array) -> Array:
     """Return the log of z times the hazard of Gamma(w) at z."""
-    if w == 1:
-        return log_z
-    far = log_z > np.log(w + 10 * np.sqrt(w) + 30)
-    capped = np.minimum(log_z, 600)
-    fraction = np.log(_continued_fraction(w, np.exp(capped))) + (log_z - capped)
-    return np.where(far, fraction, log_gamma_density(w, log_z) - log_survival(w, log_z))
-
-
-def log_between(w: float, log_upper: Array, width: Array) -> Array:
-    """Return the log chance that log G lies within `width` below `log_upper`, G ~ Gamma(w)."""
-    log_lower = log_upper - width
-    p_lower, q_lower = log_tails(w, log_lower)
-    p_upper, q_upper = log_tails(w, log_upper)
-    right = q_lower < -0.693
-    outer: Array = np.where(right, q_lower, p_upper)
-    inner: Array = np.where(right, q_upper, p_lower)
-    value = np.where(outer == -np.inf, outer, outer + log1mexp(inner - outer))
-    # The difference of tails cancels over a short interval, where a small Gauss rule is exact.
-    short = width * (1 + w + np.exp(log_upper)) < 0.02
-    if np.any(short):
-        ndim = np.ndim(short)
-        nodes = log_upper - width * lead((1 + _GAUSS_NODES) / 2, ndim)
-        terms = log_gamma_density(w, nodes) + lead(np.log(_GAUSS_WEIGHTS / 2), ndim)
-        value = np.where(short, log_sum(terms) + np.log(width), value)
+    value = np.array(log_gamma_density(w, log_z) - log_tails(w, log_z)[1])
+    # Ten standard deviations out, the two logs are large and nearly equal.
+    if np.any(far := log_z > np.log(w + 10 * np.sqrt(w) + 30)):
+        w, log_z = (np.broadcast_to(values, value.shape)[far] for values in (w, log_z))
+        capped = np.minimum(log_z, 600)
+        value[far] = np.log(_continued_fraction(w, np.exp(capped))) + (log_z - capped)
     return value
 
 
@@ -160,15 +136,18 @@ def log_gamma_quantile(w: Array, below: Array, above: Array) -> Array:
     return np.where(z > _TINY, log_z, (np.log(below) + special.gammaln(w + 1)) / w)
 
 
-def log_z_at(w: float, log_survival: Array) -> Array:
-    """Return log z where log Q(w, z) takes the given value."""
-    if w == 1:
-        return np.log(-log_survival)
-    log_z = log_gamma_quantile(w, -np.expm1(log_survival), np.exp(log_survival))
-    if np.any(far := (log_survival < -600) & (log_survival > -np.inf)):
-        target = np.log(-np.where(far, log_survival, -1.0))
+def log_z_at(w: Array, log_failed: Array, log_survival: Array) -> Array:
+    """Return log z where log P(w, z) and log Q(w, z) take these values, which must agree."""
+    log_z = log_gamma_quantile(w, np.exp(log_failed), np.exp(log_survival))
+    # A chance below exp(-600) is close to underflow, so its logarithm is matched instead.
+    if np.any(early := (log_failed < -600) & (log_failed > -np.inf)):
+        target = np.where(early, log_failed, -1.0)
+        start = (target + special.gammaln(w + 1)) / w
+        log_z = np.where(early, find_root(lambda y: log_tails(w, y)[0] - target, start), log_z)
+    if np.any(late := (log_survival < -600) & (log_survival > -np.inf)):
+        target = np.log(-np.where(late, log_survival, -1.0))
         root = find_root(lambda y: np.log(-log_tails(w, y)[1]) - target, target)
-        log_z = np.where(far, root, log_z)
+        log_z = np.where(late, root, log_z)
     return log_z
 
 

@@ -65,7 +65,13 @@ def guessed(exact: Posterior, quantity: Quantity) -> float | None:
         if same(guess.quantity, quantity):
             return guess.value
         if not exact.family.nuisance:
-            return float(quantity.value(exact.family.unit.at(guess.log_theta(exact.family.unit))))
+            return float(
+                quantity.value(
+                    exact.family.standard_lifetime.at(
+                        guess.log_theta(exact.family.standard_lifetime)
+                    )
+                )
+            )
     return None
 
 

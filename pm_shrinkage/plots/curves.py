@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pm_shrinkage.data.likelihood import Likelihood, Rows
+from pm_shrinkage.data.likelihood import likelihood_of
+from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.plots.canvas import FARTHEST
 from pm_shrinkage.posteriors import Posterior
+from pm_shrinkage.posteriors.choice import distribution
 from pm_shrinkage.posteriors.distribution import Distribution
-from pm_shrinkage.posteriors.nuisance import distribution
-from pm_shrinkage.priors.base import is_proper
+from pm_shrinkage.priors.kernels.mixtures import is_proper
 from pm_shrinkage.quantities import LOCATION, Quantity
 
 _CELLS = 160
@@ -114,20 +115,24 @@ def log_likelihood(
 ) -> np.ndarray:
     """Return the log likelihood at some values, maximised over any other parameter."""
     rows, family = Rows.of(exact.test), exact.family
-    if quantity.free:
-        likelihood = Likelihood(rows, family.given(values))
-        height = likelihood.constant + likelihood.kernel(likelihood.peak())
+    if quantity.independent_of_theta:
+        likelihood = likelihood_of(rows, family.given(values))
+        height = likelihood.constant + likelihood.theta_term(likelihood.peak())
         return np.where((quantity == LOCATION) & (values > rows.first), -np.inf, height)
-    life = family.given(_others(exact, after)[:, None]) if family.nuisance else family.unit
-    likelihood, log_theta = Likelihood(rows, life), quantity.solve(np.log(values), life)
-    height = np.atleast_2d(likelihood.constant + likelihood.kernel(log_theta))
+    life = (
+        family.given(_others(exact, after)[:, None])
+        if family.nuisance
+        else family.standard_lifetime
+    )
+    likelihood, log_theta = likelihood_of(rows, life), quantity.solve(np.log(values), life)
+    height = np.atleast_2d(likelihood.constant + likelihood.theta_term(log_theta))
     return np.where(np.isfinite(log_theta) & ~np.isnan(height), height, -np.inf).max(axis=0)
 
 
 def likeliest(exact: Posterior, quantity: Quantity) -> list[float]:
     """Return where the likelihood peaks, if it does and theta is the only unknown."""
-    life = exact.family.unit
-    likelihood = Likelihood(Rows.of(exact.test), life)
+    life = exact.family.standard_lifetime
+    likelihood = likelihood_of(Rows.of(exact.test), life)
     if exact.family.nuisance or not likelihood.has_peak:
         return []
     return [float(quantity.value(life.at(likelihood.peak())))]

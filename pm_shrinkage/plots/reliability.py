@@ -65,7 +65,9 @@ def plot_reliability(
     if not test.totals:
         lowest = min(lowest, _steps(ax, test, min(last, until)))
     if exact.prior.guesses and not exact.family.nuisance:
-        life = exact.family.unit.at(exact.prior.guesses[0].log_theta(exact.family.unit))
+        life = exact.family.standard_lifetime.at(
+            exact.prior.guesses[0].log_theta(exact.family.standard_lifetime)
+        )
         ax.plot(times, curve.value(life), color=canvas.GUESS, linestyle="--", label="Guess")
     margin = 0.04 * (1 - lowest) or 0.01
     ax.set(xlim=(times[0], until), ylim=(max(lowest - margin, -margin / 2), 1 + margin))

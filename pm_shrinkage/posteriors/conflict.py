@@ -2,37 +2,71 @@
 
 from __future__ import annotations
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
 from pm_shrinkage import _checks
 from pm_shrinkage.data.life_test import LifeTest, with_evident_plan
-from pm_shrinkage.data.likelihood import Likelihood, Rows
+from pm_shrinkage.data.likelihood import Likelihood, likelihood_of
+from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.data.simulation import draw_hazards, observe
 from pm_shrinkage.exceptions import AssumedPlanWarning, UndefinedError
 from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import Array
-from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.numerics.lifetime import UNIT_EXPONENTIAL, Lifetime
 from pm_shrinkage.numerics.special import log_tails
-from pm_shrinkage.plans import Plan, TypeII, WithReplacement
+from pm_shrinkage.plans import Plan, TypeII
+from pm_shrinkage.posteriors.choice import distribution
 from pm_shrinkage.posteriors.distribution import weighted_sum
-from pm_shrinkage.posteriors.nuisance import distribution
-from pm_shrinkage.priors.base import Prior, draw_log_theta
-from pm_shrinkage.priors.combined import without_guess
-from pm_shrinkage.priors.kernels import Part
+from pm_shrinkage.priors.base import Prior
+from pm_shrinkage.priors.joint import without_guess
+from pm_shrinkage.priors.kernels import Kernel, Part
+from pm_shrinkage.priors.kernels.mixtures import draw_log_theta
 from pm_shrinkage.quantities import LOCATION
 
 _DRAWS, _DRAWS_PER_BLOCK = 20_000, 1000
-# With more order statistics than this, simulation is slow and the approximation is close. Each
-# costs a gamma quantile unless w = 1.
-_MOST_EXPONENTIAL, _MOST_GAMMA = 1000, 100
+# With more order statistics than this, simulation is slow and the approximation is close. Those of
+# lives without proportional hazards each cost a special function.
+_MOST_EXPONENTIAL, _MOST_OTHER = 1000, 100
+
+
+class Statistic(NamedTuple):
+    """The MLE of log theta, for which order (MLE / theta)^power is taken to be Gamma(order).
+
+    In a test that stopped on time the same tails are a Poisson count's, and the chance of as few
+    failures or fewer needs one more in the order, to include the count itself.
+    """
+
+    peak: Array
+    order: Array
+    power: Array
+    on_time: bool
+
+    def log_at_most(self, u: Array) -> Array:
+        """Return the log chance, at a true log theta, of an MLE this low or lower."""
+        return log_tails(self.order, self._log_gamma(u))[0]
+
+    def log_at_least(self, u: Array) -> Array:
+        """Return the log chance, at a true log theta, of an MLE this high or higher."""
+        return log_tails(self.order + self.on_time, self._log_gamma(u))[1]
+
+    def _log_gamma(self, u: Array) -> Array:
+        return np.log(self.order) + self.power * (self.peak - u)
+
+    def log_tail(self, parts: list[Part], *, upper: bool) -> Array:
+        """Return the log of one of those chances, averaged over a prior."""
+        log_chance = self.log_at_least if upper else self.log_at_most
+        return weighted_sum(parts, UNIT_EXPONENTIAL, lambda kernel, _: kernel.log_mean(log_chance))
 
 
 def conflict(
     test: LifeTest, prior: Prior, family: Family, log_evidence: Array, rng: np.random.Generator
 ) -> Array:
     """Return twice the smaller prior predictive tail of what the data say about theta."""
-    rows, life = Rows.of(test), family.unit
-    likelihood = Likelihood(rows, life)
+    rows, life = Rows.of(test), family.standard_lifetime
+    likelihood = likelihood_of(rows, life)
     if not rows.timed.units and not likelihood.has_peak:
         # All survived, or all had failed at the first look: no outcome is more extreme.
         return np.minimum(2 * np.exp(log_evidence), 1)
@@ -45,79 +79,55 @@ def conflict(
         )
     on_time = plan is not None and plan.stop is not None and test.failures != plan.r
     if family.nuisance == LOCATION:
-        tails = _beyond_first_failure(rows, prior.parts(life), life, on_time)
+        statistic = _beyond_first_failure(rows, on_time)
+        tails = [statistic.log_tail(prior.parts(life), upper=upper) for upper in (False, True)]
     elif family.nuisance:
-        tails = _over_shapes(rows, prior, family, on_time)
+        # The guess has no say in the shape, or it could bend the shape to hide its own conflict.
+        shapes = distribution(rows, without_guess(prior), family)
+        tail = partial(_approximate_tail, rows, prior, on_time)
+        tails = [shapes.average(partial(tail, upper)) for upper in (False, True)]
     elif plan and _worth_simulating(plan, likelihood):
         tails = _simulated(likelihood, plan, prior.parts(life), rng)
     else:
-        likelihood = Likelihood(rows.condensed(life.v, life.w, timed=False), life)
-        tails = [_gamma_tail(likelihood, prior, on_time, side) for side in (0, 1)]
+        tail = partial(_approximate_tail, rows, prior, on_time)
+        tails = [tail(upper, None, life) for upper in (False, True)]
     return np.minimum(2 * np.exp(np.minimum(*tails)), 1)
 
 
 def _worth_simulating(plan: Plan, likelihood: Likelihood) -> bool:
-    known_law = isinstance(plan, WithReplacement) or (plan.stop is None and likelihood.conjugate)
-    most = _MOST_EXPONENTIAL if likelihood.w == 1 else _MOST_GAMMA
-    return bool(likelihood.has_peak and not known_law and (plan.r or plan.n) <= most)
+    has_exact_tails = plan.replaces or (plan.stop is None and likelihood.conjugate)
+    most = _MOST_EXPONENTIAL if likelihood.life.proportional_hazards else _MOST_OTHER
+    return bool(likelihood.has_peak and not has_exact_tails and (plan.r or plan.n) <= most)
 
 
-def _tail(
-    parts: list[Part], peak: Array, order: Array, power: Array, on_time: bool, side: int
+def _approximate_tail(
+    rows: Rows, prior: Prior, on_time: bool, upper: bool, _: Kernel | None, life: Lifetime
 ) -> Array:
-    """Return the log chance of an MLE of log theta at most (0) or at least (1) `peak`.
-
-    order * (MLE / theta)**power is taken to be Gamma(order). In a test that stopped on time, the
-    same tails are a Poisson count's, and the second needs one more failure to include the count.
-    """
-
-    def log_chance(u: Array) -> Array:
-        return log_tails(order + side * on_time, np.log(order) + power * (peak - u))[side]
-
-    return weighted_sum(parts, Lifetime(1, 1), lambda kernel, _: kernel.log_mean(log_chance))
-
-
-def _gamma_tail(likelihood: Likelihood, prior: Prior, on_time: bool, side: int) -> Array:
     """Treat the MLE as a gamma statistic with the observed information: exact if conjugate."""
-    if not np.all(likelihood.has_peak):
-        return np.log(side)
-    peak = likelihood.peak()
+    likelihood = likelihood_of(rows.condensed(np.min(life.z_scale), timed=True), life)
+    peak, exact = likelihood.peak(), likelihood.conjugate or life.proportional_hazards
     information = likelihood.information(peak)
-    # Under heavy censoring the data are a count of failures, whose mean falls like theta**-w.
-    order = information if likelihood.conjugate or likelihood.w == 1 else likelihood.rows.failures
-    power = np.sqrt(information / order)
-    return _tail(prior.parts(likelihood.life), peak, order, power, on_time, side)
+    # Under heavy censoring the data are a count of failures, whose mean is a power of theta.
+    order = information if exact else likelihood.rows.failures
+    statistic = Statistic(peak, order, np.sqrt(information / order), on_time)
+    # Without a peak the MLE is 0, which every outcome equals or exceeds.
+    found = likelihood.has_peak
+    if not np.all(found):
+        peak, order, power = (np.where(found, value, 1.0) for value in statistic[:3])
+        statistic = Statistic(peak, order, power, on_time)
+    return np.where(found, statistic.log_tail(prior.parts(life), upper=upper), np.log(1.0 * upper))
 
 
-def _over_shapes(rows: Rows, prior: Prior, family: Family, on_time: bool) -> list[Array]:
-    """Average the tails over the shapes that the data support.
-
-    The guess has no say in that, or it could bend the shape to hide its own conflict.
-    """
-    rows = rows.condensed(np.max(prior.upper), 1.0, timed=True)
-    shapes = distribution(rows, without_guess(prior), family)
-
-    def tail(side: int) -> Array:
-        return shapes.average(
-            lambda _, life: _gamma_tail(Likelihood(rows, life), prior, on_time, side)
-        )
-
-    return [tail(0), tail(1)]
-
-
-def _beyond_first_failure(
-    rows: Rows, parts: list[Part], life: Lifetime, on_time: bool
-) -> list[Array]:
-    """Use the time on test after the first failure, whose law is free of the location."""
-    likelihood = Likelihood(rows.since(rows.first), life)
+def _beyond_first_failure(rows: Rows, on_time: bool) -> Statistic:
+    """Use the time on test after the first failure, whose distribution is free of the location."""
+    likelihood = likelihood_of(rows.since(rows.first), UNIT_EXPONENTIAL)
     order = rows.failures - 1
     if not order or not likelihood.has_peak:
         raise UndefinedError(
-            "conflict needs two failures at different times when the location is unknown. "
-            "Compare log_evidence between priors instead."
+            "conflict needs two failures at different times when the location is unknown.",
+            "Compare log_evidence between priors instead.",
         )
-    peak = likelihood.peak() + np.log(rows.failures / order)
-    return [_tail(parts, peak, order, 1.0, on_time, side) for side in (0, 1)]
+    return Statistic(likelihood.peak() + np.log(rows.failures / order), order, 1.0, on_time)
 
 
 def _simulated(
@@ -133,6 +143,6 @@ def _simulated(
         hazards = draw_hazards(plan, rng, _DRAWS_PER_BLOCK)
         replicas = observe(plan, hazards.reshape(*shape, hazards.shape[-1]), life.at(log_theta))
         # The sign of the score says on which side the maximum lies, without finding it.
-        higher = ~(Likelihood(replicas, life).score(peak) <= 0)
+        higher = ~(likelihood_of(replicas, life).score(peak) <= 0)
         below, above = below + (~higher).sum(axis=0), above + higher.sum(axis=0)
     return [np.log(count / (_DRAWS + 1)) for count in (below, above)]

@@ -3,25 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
-from pm_shrinkage.data.likelihood import Likelihood, Rows
+from pm_shrinkage.data.likelihood import Likelihood, likelihood_of
+from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.numerics import Array, stack
+from pm_shrinkage.numerics.decay import Ends
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.special import log1mexp, log_abs_expm1, log_sum
-from pm_shrinkage.posteriors.conditional import FAR, tail_shape, update
-from pm_shrinkage.priors.base import Prior, draw_log_theta, mixture_quantile
+from pm_shrinkage.priors.base import Prior
 from pm_shrinkage.priors.kernels import GammaKernel, Kernel, Part, Point
+from pm_shrinkage.priors.kernels.mixtures import (
+    draw_log_theta,
+    log_total,
+    mixture_quantile,
+    normalised,
+)
+from pm_shrinkage.priors.kernels.numeric import FAR, is_integrable, update
 from pm_shrinkage.quantities import Quantity, Reliability
+
+
+class Outline(NamedTuple):
+    """What is known of one part of a posterior without any integral."""
+
+    decays: Ends
+    limits: tuple[Array, Array]
+
 
 # Something computed for one part of the mixture, with the shape and the location given.
 Term = Callable[[Kernel, Lifetime], Array]
+Margin = Callable[[Outline, Lifetime], Array]
 # Where something does not exist, and why.
 Flaw = tuple[Array, str]
-#: A condition that holds by less than this stands on its boundary, where it fails.
-ROUNDING = 1e-14
 
 
 def weighted_sum(parts: list[Part], life: Lifetime, term: Term) -> Array:
@@ -30,34 +46,23 @@ def weighted_sum(parts: list[Part], life: Lifetime, term: Term) -> Array:
     return terms[0] if len(terms) == 1 else log_sum(stack(terms))
 
 
-def log_total(parts: list[Part]) -> Array:
-    """Return the log of the sum of the weights."""
-    return log_sum(stack([part.log_weight for part in parts])) if parts[1:] else parts[0].log_weight
-
-
-def normalised(parts: list[Part]) -> list[Part]:
-    """Scale the weights to sum to 1."""
-    if len(parts) == 1:
-        return [Part(0.0, parts[0].kernel)]
-    # Take the greatest off first, since a large logarithm has few digits after the point.
-    top = stack([part.log_weight for part in parts]).max(axis=0)
-    parts = [Part(log_weight - top, kernel) for log_weight, kernel in parts]
-    total = log_total(parts)
-    return [Part(log_weight - total, kernel) for log_weight, kernel in parts]
-
-
 def improprieties(prior: list[Part], likelihood: Likelihood) -> list[Flaw]:
     """Say where the posterior does not integrate to 1."""
-    # Only a prior of one part can be improper.
-    like = tail_shape(prior[-1].kernel, likelihood)
-    advice = "Use a proper prior, such as median_matched(guess, strength)."
+    checks = [is_integrable(kernel, likelihood) for _, kernel in prior]
+    short, long = (
+        np.logical_not(reduce(np.logical_and, side)) for side in zip(*checks, strict=True)
+    )
+    advice = "Use a proper prior, such as between(lower, upper) or median_matched(guess, strength)."
+    unbounded = (
+        "the posterior is improper: the units entered late, and the data cannot rule out that they "
+        "are the last few of a population with very short lives."
+        if likelihood.rows.has_late_entry
+        else "the posterior is improper, or has no moments: no unit is known to have lasted any "
+        "time in which it could fail."
+    )
     return [
-        (like.alpha <= 0, f"the posterior is improper: there are too few failures. {advice}"),
-        (
-            like.log_beta == -np.inf,
-            f"the posterior is improper, or has no moments: no unit is known to have lasted "
-            f"any time in which it could fail. {advice}",
-        ),
+        (long, f"the posterior is improper: there are too few failures. {advice}"),
+        (short, f"{unbounded} {advice}"),
     ]
 
 
@@ -65,15 +70,15 @@ def overshoot(quantity: Quantity, life: Lifetime, log_value: Array) -> Array:
     """Return by how much the log of a quantity exceeds a value, beyond rounding."""
     point = quantity.log_value(life)
     # A value that has been through exp and log must still count as the point itself.
-    slack = 0.0 if quantity.free else 1e-13 * (1 + np.abs(point))
+    slack = 0.0 if quantity.independent_of_theta else 1e-13 * (1 + np.abs(point))
     return np.where(point == -np.inf, -np.inf, point - log_value - slack)
 
 
 def conditional_tails(
-    kernel: Kernel, life: Lifetime, quantity: Quantity, log_value: Array, far: bool
+    kernel: Kernel, life: Lifetime, quantity: Quantity, log_value: Array, *, far: bool
 ) -> tuple[Array, Array]:
     """Return the chances that the quantity is at most a value, and above it."""
-    if quantity.free or isinstance(kernel, Point):
+    if quantity.independent_of_theta or isinstance(kernel, Point):
         reached = overshoot(quantity, life.at(kernel.centre), log_value) <= 0
         return reached * 1.0, 1.0 - reached
     u = quantity.solve(log_value, life)
@@ -90,35 +95,41 @@ def _keeping_shortfall(log_mean: Callable[[Callable[[Array], Array]], Array]) ->
     return np.where(value > -1e-3, log1mexp(np.minimum(shortfall, 0)), value)
 
 
-def _conditional_moment(kernel: Kernel, life: Lifetime, quantity: Quantity, order: Array) -> Array:
+def _conditional_moment(quantity: Quantity, order: Array, kernel: Kernel, life: Lifetime) -> Array:
     def log_power(u: Array) -> Array:
         return np.where(order == 0, 0.0, order * quantity.log_value(life.at(u)))
 
-    if quantity.free:
+    if quantity.independent_of_theta:
         return log_power(0.0)
     if isinstance(quantity, Reliability):
-        if life.w == 1 and isinstance(kernel, GammaKernel):
-            log_ratio = np.log(np.abs(order)) + life.at(kernel.log_beta).log_z(quantity.t)
+        if life.proportional_hazards and isinstance(kernel, GammaKernel):
+            # R = exp(-H / theta) for some H, so its moments are the gamma's Laplace transform.
+            log_hazard = quantity.log_cumulative_hazard(life.at(kernel.log_beta))
+            log_ratio = np.log(np.abs(order)) + log_hazard
             gain = np.where(order > 0, np.logaddexp(0, log_ratio), log1mexp(log_ratio))
             return -kernel.alpha * gain
         if np.all(order > 0):
             return _keeping_shortfall(lambda f: kernel.log_mean(lambda u: f(log_power(u))))
-    power = quantity.power(life)
-    shifted = quantity.shifts and np.any(life.location)
+    power, shift = quantity.power(life), quantity.shift(life)
+    shifted = np.any(shift)
     if power is None or (shifted and np.any(order != 1)):
-        return kernel.log_mean(log_power, steep=power is None and life.w != 1)
+        return kernel.log_mean(log_power, steep=power is None and not life.proportional_hazards)
     moment = np.where(order == 0, 0.0, order * power.log_c + kernel.log_moment(order * power.s))
-    return np.logaddexp(moment, np.log(life.location)) if shifted else moment
+    return np.logaddexp(moment, np.log(shift)) if shifted else moment
 
 
-def moment_margin(quantity: Quantity, order: float, kernel: Kernel, life: Lifetime) -> Array:
+def conditional_mean(
+    log_g: Callable[[Lifetime], Array], quantity: Quantity, kernel: Kernel, life: Lifetime
+) -> Array:
+    """Return the log of the mean of a positive function of the quantity, over theta alone."""
+    if quantity.independent_of_theta:
+        return log_g(life)
+    return kernel.log_mean(lambda u: log_g(life.at(u)), steep=quantity.power(life) is None)
+
+
+def moment_margin(quantity: Quantity, order: float, outline: Outline, life: Lifetime) -> Array:
     """Return a number that is above 0 where the quantity to this power has a finite mean."""
-    (log_c, small), large = quantity.limits(life)
-    if order < 0 and quantity.ceiling < np.inf:
-        room = kernel.log_beta - log_c - np.log(-order) - ROUNDING
-        return np.where(np.isfinite(small), np.inf, room)
-    room = kernel.alpha * (1 - ROUNDING) - order * large
-    return np.where((order < 0) & (log_c == -np.inf), -np.inf, room)
+    return outline.decays.times(quantity.decays(life).to_power(order)).margin
 
 
 class Distribution:
@@ -134,30 +145,52 @@ class Distribution:
         """Return the log of the mean of exp(term), which may kink where the quantity does."""
         raise NotImplementedError
 
-    def least(self, term: Term) -> Array:
-        """Return the least value, over the parts and the second parameter, of a margin.
-
-        The term may use only `alpha` and `log_beta` of its kernel. The sign of the result is exact.
-        """
+    def least(self, margin: Margin, quantity: Quantity) -> Array:
+        """Return the least value over the parts and the second parameter. Its sign is exact."""
         raise NotImplementedError
+
+    def converges(self, term: Term) -> Array:
+        """Mark where `average` is finite, given that the term is finite at each shape."""
+        return True
+
+    def piled_up(self) -> dict[str, Array]:
+        """Mark where the second parameter piles up against each bound of its prior."""
+        return {}
+
+    @property
+    def neglected_mass(self) -> Array:
+        """Roughly the probability of shapes so extreme that the integrals leave them out."""
+        return 0.0
 
     def log_weights(self) -> list[Array]:
         """Return the log posterior probability of each part."""
         raise NotImplementedError
 
-    def tails(self, quantity: Quantity, log_value: Array, far: bool) -> tuple[Array, Array]:
+    def tails(self, quantity: Quantity, log_value: Array, *, far: bool) -> tuple[Array, Array]:
         """Return the chances that the quantity is at most a value, and above it."""
         raise NotImplementedError
 
     def support(self, quantity: Quantity) -> tuple[Array, Array]:
         """Return the least and greatest values that the quantity can take."""
-        return 0.0, quantity.ceiling
+        if np.all(np.isinf(stack(self.parts[-1].kernel.limits))):
+            return 0.0, quantity.ceiling
+
+        def at_limit(outline: Outline, life: Lifetime, *, top: bool) -> Array:
+            u = outline.limits[top == quantity.rising]
+            return np.where(
+                np.isfinite(u), quantity.value(life.at(u)), quantity.ceiling if top else 0
+            )
+
+        least = self.least(partial(at_limit, top=False), quantity)
+        return least, -self.least(
+            lambda outline, life: -at_limit(outline, life, top=True), quantity
+        )
 
     def draw(self, uniforms: np.ndarray) -> Lifetime:
         """Turn three uniform numbers, along the first axis, into a draw."""
         raise NotImplementedError
 
-    def _log_quantile(self, quantity: Quantity, below: Array, above: Array, far: bool) -> Array:
+    def _log_quantile(self, quantity: Quantity, below: Array, above: Array, *, far: bool) -> Array:
         raise NotImplementedError
 
     @property
@@ -167,16 +200,17 @@ class Distribution:
 
     def log_mean(self, log_g: Callable[[Lifetime], Array], quantity: Quantity) -> Array:
         """Return the log of the mean of a positive function of the quantity."""
-        if quantity.free:
-            return self.average(lambda _, life: log_g(life), quantity)
-        steep = quantity.power(self.life) is None
-        return self.average(
-            lambda kernel, life: kernel.log_mean(lambda u: log_g(life.at(u)), steep), quantity
-        )
+        return self.average(partial(conditional_mean, log_g, quantity), quantity)
 
     def has_moment(self, quantity: Quantity, order: float) -> Array:
         """Mark where the mean of the quantity to this power is finite."""
-        return self.least(partial(moment_margin, quantity, order)) > 0
+        if quantity.ceiling < np.inf and order > 0:
+            return np.True_
+        finite = self.least(partial(moment_margin, quantity, order), quantity) > 0
+        if not np.any(finite):
+            return finite
+        safe = order if np.all(finite) else np.where(finite, order, 0.0)
+        return finite & self.converges(partial(_conditional_moment, quantity, safe))
 
     def log_moment(self, quantity: Quantity, order: float) -> Array:
         """Return the log of the mean of the quantity to this power."""
@@ -187,7 +221,7 @@ class Distribution:
 
         def mean(f: Callable[[Array], Array]) -> Array:
             return self.average(
-                lambda kernel, life: f(_conditional_moment(kernel, life, quantity, safe)), quantity
+                lambda kernel, life: f(_conditional_moment(quantity, safe, kernel, life)), quantity
             )
 
         chance = quantity.ceiling == 1 and order > 0 and self.lone_gamma is None
@@ -215,9 +249,9 @@ class Distribution:
     def cdf(self, quantity: Quantity, value: Array) -> Array:
         """Return the chance that the quantity is at most a value."""
         log_value = np.log(np.maximum(value, 0.0))
-        below, above = self.tails(quantity, log_value, False)
+        below, above = self.tails(quantity, log_value, far=False)
         if np.any(below < FAR):
-            below, above = self.tails(quantity, log_value, True)
+            below, above = self.tails(quantity, log_value, far=True)
         return np.where(value < 0, 0.0, np.clip(np.where(below < above, below, 1 - above), 0, 1))
 
     def quantile(self, quantity: Quantity, below: Array, above: Array) -> Array:
@@ -225,7 +259,7 @@ class Distribution:
         least = np.minimum(below, above)
         if np.all(least > 0):
             far = self.lone_gamma is None and bool(np.any(least < FAR))
-            return np.exp(self._log_quantile(quantity, below, above, far))
+            return np.exp(self._log_quantile(quantity, below, above, far=far))
         inner = self.quantile(quantity, *(np.where(least > 0, p, 0.5) for p in (below, above)))
         return np.where(least > 0, inner, np.where(below < above, *self.support(quantity)))
 
@@ -239,9 +273,9 @@ class Single(Distribution):
     """The posterior in a family whose only unknown is theta."""
 
     def __init__(self, rows: Rows, prior: Prior, life: Lifetime) -> None:
-        if life.w != 1:
-            rows = rows.condensed(life.v, life.w, timed=False)
-        self.life, self._likelihood = life, Likelihood(rows, life)
+        if not life.proportional_hazards:
+            rows = rows.condensed(life.z_scale, timed=life.gamma_shape is None)
+        self.life, self._likelihood = life, likelihood_of(rows, life)
         before = prior.parts(life)
         self.flaws = improprieties(before, self._likelihood)
         parts = [update(part, self._likelihood) for part in before]
@@ -259,29 +293,30 @@ class Single(Distribution):
     def average(self, term: Term, quantity: Quantity | None = None) -> Array:
         return weighted_sum(self.parts, self.life, term)
 
-    def least(self, term: Term) -> Array:
-        return stack([term(kernel, self.life) for _, kernel in self.parts]).min(axis=0)
+    def least(self, margin: Margin, quantity: Quantity) -> Array:
+        outlines = (Outline(kernel.decays, kernel.limits) for _, kernel in self.parts)
+        return reduce(np.minimum, [margin(outline, self.life) for outline in outlines])
 
     def log_weights(self) -> list[Array]:
         return [log_weight for log_weight, _ in self.parts]
 
-    def tails(self, quantity: Quantity, log_value: Array, far: bool) -> tuple[Array, Array]:
-        return mixed_tails(self.parts, self.life, quantity, log_value, far)
+    def tails(self, quantity: Quantity, log_value: Array, *, far: bool) -> tuple[Array, Array]:
+        return mixed_tails(self.parts, self.life, quantity, log_value, far=far)
 
     def draw(self, uniforms: np.ndarray) -> Lifetime:
         return self.life.at(draw_log_theta(self.parts, uniforms[0], uniforms[1]))
 
-    def _log_quantile(self, quantity: Quantity, below: Array, above: Array, far: bool) -> Array:
+    def _log_quantile(self, quantity: Quantity, below: Array, above: Array, *, far: bool) -> Array:
         chances = (below, above) if quantity.rising else (above, below)
-        return quantity.log_value(self.life.at(mixture_quantile(self.parts, *chances, far)))
+        return quantity.log_value(self.life.at(mixture_quantile(self.parts, *chances, far=far)))
 
 
 def mixed_tails(
-    parts: list[Part], life: Lifetime, quantity: Quantity, log_value: Array, far: bool
+    parts: list[Part], life: Lifetime, quantity: Quantity, log_value: Array, *, far: bool
 ) -> tuple[Array, Array]:
     """Return the weighted sums of `conditional_tails` over the parts."""
     below = above = 0.0
     for log_weight, kernel in parts:
-        sides = conditional_tails(kernel, life, quantity, log_value, far)
+        sides = conditional_tails(kernel, life, quantity, log_value, far=far)
         below, above = below + np.exp(log_weight) * sides[0], above + np.exp(log_weight) * sides[1]
     return below, above

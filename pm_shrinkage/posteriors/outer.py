@@ -2,42 +2,57 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pm_shrinkage.data.likelihood import Likelihood
+from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.numerics import Array, Function, lead, stack, take
+from pm_shrinkage.numerics.decay import Ends
 from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.numerics.peaks import NEGLIGIBLE, Peak
 from pm_shrinkage.numerics.quadrature import (
     fitted,
     integrate,
     log_integrate,
-    peak_edges,
+    log_noisy_mean,
+    rounding,
     with_breaks,
 )
 from pm_shrinkage.numerics.roots import find_root, invert
 from pm_shrinkage.numerics.table import Cumulative
-from pm_shrinkage.posteriors.conditional import log_noisy_mean, rounding, tail_shape, update
 from pm_shrinkage.posteriors.distribution import (
     Distribution,
+    Margin,
+    Outline,
     Term,
-    log_total,
     mixed_tails,
-    normalised,
     overshoot,
     weighted_sum,
 )
-from pm_shrinkage.priors.base import Prior, draw_log_theta
-from pm_shrinkage.priors.combined import spikes
+from pm_shrinkage.priors.base import Prior
+from pm_shrinkage.priors.hedged import spikes
 from pm_shrinkage.priors.kernels import Part
-from pm_shrinkage.quantities import LOCATION, Guess, Quantity
+from pm_shrinkage.priors.kernels.mixtures import draw_log_theta, log_total, normalised, weighted
+from pm_shrinkage.priors.kernels.numeric import update
+from pm_shrinkage.quantities import Guess, Quantity
 
 _REMEMBERED_NODES, _REMEMBERED_CALLS = 2**13, 32
 _SCAN = np.linspace(0, 1, 33)
 # Beyond this log a float is 0 or infinite.
 _LOG_RANGE = 750.0
+# The bulk leaves out a mass of 1e-16, which matters only to a chance below this.
+_BEYOND_THE_BULK = 1e-6
+
+
+class State(NamedTuple):
+    """The weighted mixture on theta at some x, and the life there with theta = 1."""
+
+    parts: list[Part]
+    life: Lifetime
 
 
 class _Fit(NamedTuple):
@@ -54,25 +69,19 @@ class Outer(Distribution):
 
     #: The log of the constant that `_likelihood` leaves out of the evidence.
     _log_factor: Array
+    _rows: Rows
+    #: Whether the second parameter rises with x.
+    _rising = True
 
-    def __init__(self, prior: Prior, ends: tuple[Array, Array], start: Array, width: Array) -> None:
+    def __init__(self, prior: Prior, ends: tuple[Array, Array]) -> None:
         self._prior, self._ends, self._spikes = prior, ends, spikes(prior)
-        self._start = start, width
-        self._memory: dict[object, tuple[list[Part], Lifetime]] = {}
+        self._memory: dict[object, State] = {}
 
     @cached_property
     def _fit(self) -> _Fit:
-        def log_weight(index: int, x: Array) -> Array:
-            return self._joint(x)[0][index].log_weight
-
-        # Each part may have a peak of its own.
-        peaks = [
-            peak_edges(partial(log_weight, index), *self._start, *self._ends)
-            for index in range(len(self._prior.part_names))
-        ]
-        found = [edge for edges, _, _ in peaks for edge in edges]
-        edges = with_breaks(stack([*self._ends, found[0]])[:2], [*found, *self._kinks()])
-        return _Fit(*log_integrate(lambda x: log_total(self._joint(x)[0]), edges), *peaks[-1][1:])
+        edges, peak = self._bulk()
+        log_mass, used = log_integrate(lambda x: log_total(self._joint(x).parts), edges)
+        return _Fit(log_mass, used, peak.centre, np.minimum(peak.width, 1.0))
 
     @property
     def log_evidence(self) -> Array:  # type: ignore[override]
@@ -80,7 +89,7 @@ class Outer(Distribution):
 
     @cached_property
     def parts(self) -> list[Part]:  # type: ignore[override]
-        return normalised(self._joint(self._fit.centre)[0])
+        return normalised(self._joint(self._fit.centre).parts)
 
     @cached_property
     def life(self) -> Lifetime:  # type: ignore[override]
@@ -89,7 +98,11 @@ class Outer(Distribution):
     @cached_property
     def _noise(self) -> Array:
         # Each failure adds terms that may cancel, but whose rounding does not.
-        return rounding(np.abs(self._fit.log_mass) + 4 * self.parts[-1].kernel.alpha)
+        return rounding(
+            np.abs(self._fit.log_mass)
+            + 4 * self.parts[-1].kernel.width ** -2.0
+            + self._rows.failures
+        )
 
     def _life(self, x: Array) -> Lifetime:
         """Return the life at x, with theta = 1."""
@@ -103,11 +116,21 @@ class Outer(Distribution):
         """Return the x at which the second parameter has this value."""
         raise NotImplementedError
 
-    def _kinks(self, quantity: Quantity | None = None) -> list[Array]:
-        """Return where the marginal density, or else a quantity, is not smooth in x."""
+    def _bulk(self) -> tuple[np.ndarray, Peak]:
+        """Return panel edges that hold all the mass of x, and a peak of its density."""
+        raise NotImplementedError
+
+    def _edges_for(self, term: Term, depth: Array = NEGLIGIBLE) -> np.ndarray:
+        """Return edges that hold a term's integrand, down to `depth` e-folds below its peak."""
+        return self._fit.edges
+
+    def _kinks(self, quantity: Quantity, log_value: Array | None = None) -> list[Array]:
+        """Return where a quantity, or its chance of exceeding a value, is not smooth in x."""
+        if quantity.independent_of_theta and log_value is not None:
+            return [self._coordinate(np.exp(log_value))]
         return []
 
-    def _joint(self, x: Array) -> tuple[list[Part], Lifetime]:
+    def _joint(self, x: Array) -> State:
         """Return the mixture at x, weighted by the likelihood and the prior."""
         # Later integrals start from the same nodes, and a node can cost a pass over all the data.
         key = (np.shape(x), np.asarray(x).tobytes()) if np.size(x) <= _REMEMBERED_NODES else None
@@ -115,20 +138,21 @@ class Outer(Distribution):
         if state is None:
             life, (likelihood, rest) = self._life(x), self._likelihood(x)
             parts = [update(part, likelihood) for part in self._prior.parts(life)]
-            state = [Part(log_weight + rest, kernel) for log_weight, kernel in parts], life
+            state = State(weighted(parts, rest), life)
         if key:
             self._memory[key] = state
             if len(self._memory) > _REMEMBERED_CALLS:
                 del self._memory[next(iter(self._memory))]
         return state
 
-    def _posterior(self, x: Array) -> tuple[list[Part], Lifetime]:
+    def _posterior(self, x: Array) -> State:
         """Return the mixture at x, weighted by the posterior density."""
+        log_mass = self._fit.log_mass
         parts, life = self._joint(x)
-        return [Part(log_weight - self._fit.log_mass, kernel) for log_weight, kernel in parts], life
+        return State(weighted(parts, -log_mass), life)
 
     def _log_marginal(self, x: Array) -> Array:
-        return log_total(self._posterior(x)[0])
+        return log_total(self._posterior(x).parts)
 
     @cached_property
     def _marginal(self) -> Cumulative:
@@ -136,15 +160,16 @@ class Outer(Distribution):
             lambda x: np.exp(self._log_marginal(x)), self._fit.edges, 1e-12 + self._noise
         )
 
-    def _layout(self, typical: Array, kinks: list[Array]) -> tuple[np.ndarray, int]:
-        shape = np.broadcast_shapes(
-            np.shape(typical), self._fit.edges.shape[1:], *map(np.shape, kinks)
-        )
-        edges, cells = fitted(self._fit.edges, shape)
+    def _layout(
+        self, edges: np.ndarray, typical: Array, kinks: list[Array]
+    ) -> tuple[np.ndarray, int]:
+        """Lay edges out for the batch of an integrand, and count its cells."""
+        shape = np.broadcast_shapes(np.shape(typical), edges.shape[1:], *map(np.shape, kinks))
+        edges, cells = fitted(edges, shape)
         return with_breaks(edges, kinks), cells
 
-    def _log_integral(self, log_f: Function, kinks: list[Array]) -> Array:
-        edges, cells = self._layout(log_f(self._fit.centre), kinks)
+    def _log_integral(self, log_f: Function, edges: np.ndarray, kinks: list[Array]) -> Array:
+        edges, cells = self._layout(edges, log_f(self._fit.centre), kinks)
         return log_noisy_mean(log_f, self._log_marginal, self._noise, edges, cells)
 
     def _scan(self, f: Function, lower: Array, upper: Array) -> tuple[np.ndarray, np.ndarray]:
@@ -156,20 +181,30 @@ class Outer(Distribution):
 
     def average(self, term: Term, quantity: Quantity | None = None) -> Array:
         kinks = self._kinks(quantity) if quantity else []
-        return self._log_integral(lambda x: weighted_sum(*self._posterior(x), term), kinks)
+        edges = self._edges_for(term)
+        return self._log_integral(lambda x: weighted_sum(*self._posterior(x), term), edges, kinks)
 
-    def least(self, term: Term) -> Array:
+    def _decays(self, x: Array) -> Ends:
+        """Return how the likelihood at x falls in log theta."""
+        return self._likelihood(x)[0].decays
+
+    def least(self, margin: Margin, quantity: Quantity) -> Array:
         def lowest(x: Array) -> Array:
-            life, likelihood = self._life(x), self._likelihood(x)[0]
-            tails = [tail_shape(kernel, likelihood) for _, kernel in self._prior.parts(life)]
-            return stack([term(kernel, life) for kernel in tails]).min(axis=0)
+            life, decays = self._life(x), self._decays(x)
+            kernels = [kernel for _, kernel in self._prior.parts(life)]
+            outlines = [Outline(kernel.decays.times(decays), kernel.limits) for kernel in kernels]
+            # A margin need not depend on the quantity's own numbers, but must have their axes.
+            margins = [margin(outline, life) for outline in outlines]
+            return stack([*margins, *map(np.asarray, vars(quantity).values())])[: len(margins)].min(
+                0
+            )
 
         lower, upper = self._ends
         for _ in range(8):
             x, values = self._scan(lowest, lower, upper)
             best, least = values.argmin(axis=0), values.min(axis=0)
             sides = np.maximum(best - 1, 0), np.minimum(best + 1, len(x) - 1)
-            # Look closer only where the term might dip below 0 between two points.
+            # Look closer only where the margin might dip below 0 between two points.
             rise = np.maximum(*(take(values, side) for side in sides)) - least
             if not np.any((least > 0) & (least < rise) & (rise < np.inf)):
                 break
@@ -178,9 +213,10 @@ class Outer(Distribution):
 
     def log_weights(self) -> list[Array]:
         def log_weight(index: int, x: Array) -> Array:
-            return self._posterior(x)[0][index].log_weight
+            return self._posterior(x).parts[index].log_weight
 
-        return [self._log_integral(partial(log_weight, i), []) for i in range(len(self.parts))]
+        indices = range(len(self.parts))
+        return [self._log_integral(partial(log_weight, i), self._fit.edges, []) for i in indices]
 
     def _crossings(self, spike: Guess, quantity: Quantity, log_value: Array) -> list[Array]:
         """Return the first and last x at which the quantity, on a spike, passes a value."""
@@ -202,35 +238,50 @@ class Outer(Distribution):
         )
         return list(roots[:1] if np.array_equal(*index) else roots)
 
-    def tails(self, quantity: Quantity, log_value: Array, far: bool) -> tuple[Array, Array]:
-        kinks = self._kinks(quantity)
-        if quantity.free or (quantity.shifts and self._prior.nuisance == LOCATION):
-            kinks.append(self._coordinate(np.exp(log_value)))
-        if quantity.free and not far:
-            sides = [side / self._marginal.total for side in self._marginal.split(kinks[-1])]
-            return (sides[1], sides[0]) if quantity == LOCATION else (sides[0], sides[1])
-        for spike in () if quantity.free else self._spikes:
+    def tails(self, quantity: Quantity, log_value: Array, *, far: bool) -> tuple[Array, Array]:
+        if quantity.independent_of_theta and not far:
+            x = self._coordinate(np.exp(log_value))
+            before, after = (side / self._marginal.total for side in self._marginal.split(x))
+            return (before, after) if self._rising else (after, before)
+        kinks = self._kinks(quantity, log_value)
+        for spike in () if quantity.independent_of_theta else self._spikes:
             kinks += self._crossings(spike, quantity, log_value)
 
-        def densities(x: Array) -> list[Array]:
-            below, above = mixed_tails(*self._posterior(x), quantity, log_value, far)
-            # Adding the whole makes the tolerance absolute, as befits tails read from a table.
-            return [below, above] if far else [2 * below + above, below + above]
+        def sides(x: Array) -> tuple[Array, Array]:
+            return mixed_tails(*self._posterior(x), quantity, log_value, far=far)
 
-        edges, cells = self._layout(stack(densities(self._fit.centre))[0], kinks)
-        first, second = integrate(densities, edges, 1e-11 + self._noise, cells)[0]
+        def integrals(f: Callable[[Array], Sequence[Array]], edges: np.ndarray) -> np.ndarray:
+            edges, cells = self._layout(edges, sides(self._fit.centre)[0] + log_value, kinks)
+            return integrate(f, edges, 1e-11 + self._noise, cells)[0]
+
         if far:
-            return first / (first + second), second / (first + second)
-        return first / second - 1, 2 - first / second
+            below, above = integrals(sides, self._fit.edges)
+            if np.any((small := np.minimum(below, above)) < _BEYOND_THE_BULK):
+                depth = np.minimum(NEGLIGIBLE - np.log(np.maximum(small, 0.0)), _LOG_RANGE)
+                below, above = integrals(sides, self._edges_for(lambda *_: 0.0, depth))
+            return below / (below + above), above / (below + above)
 
-    def support(self, quantity: Quantity) -> tuple[Array, Array]:
-        if not quantity.free:
-            return super().support(quantity)
-        return self._prior.lower, self._prior.upper
+        def padded(x: Array) -> list[Array]:
+            # Integrate below + total, not below. The tolerance is relative, and a tabulated tail
+            # is good only to about 1e-11 of the total. The total is taken off again at the end.
+            below, above = sides(x)
+            return [2 * below + above, below + above]
+
+        with_total, total = integrals(padded, self._fit.edges)
+        return with_total / total - 1, 2 - with_total / total
+
+    @staticmethod
+    def _is_piled(at_bound: Array, log_prior: Array, everywhere: np.ndarray) -> Array:
+        """Mark where the density at a bound is well above the prior's, and at or near its peak."""
+        over_prior, of_peak = (
+            np.exp(at_bound - log_prior),
+            np.exp(at_bound - everywhere.max(axis=0)),
+        )
+        return (over_prior > 2) & (of_peak > 0.3) | (over_prior > 1.5) & (of_peak == 1)
 
     def atoms(self, quantity: Quantity) -> list[Array]:
         # A spike that moves with x is no point mass, but its density jumps at either end.
-        lives = [] if quantity.free else [self._life(end) for end in self._ends]
+        lives = [] if quantity.independent_of_theta else [self._life(end) for end in self._ends]
         return [
             quantity.value(life.at(spike.log_theta(life)))
             for spike in self._spikes
@@ -244,26 +295,28 @@ class Outer(Distribution):
         parts, life = self._joint(x)
         return life.at(draw_log_theta(normalised(parts), uniforms[0], uniforms[1]))
 
-    def _on_atom(self, quantity: Quantity, below: Array, above: Array, far: bool) -> Array:
+    def _on_atom(self, quantity: Quantity, below: Array, above: Array, *, far: bool) -> Array:
         """Return the log of the point mass that holds each quantile, or NaN if none does."""
         found: Array = np.nan
         atoms = self.atoms(quantity)
         for one, other in zip(atoms[::2], atoms[1::2], strict=True):
             if np.any(np.abs(one - other) <= 1e-12 * one):
-                before, at = (self.tails(quantity, np.log(one) - gap, far) for gap in (1e-11, 0))
+                before, at = (
+                    self.tails(quantity, np.log(one) - gap, far=far) for gap in (1e-11, 0)
+                )
                 low = ((before[0] < below) | (one == 0)) & (below <= at[0])
                 high = ((before[1] > above) | (one == 0)) & (above >= at[1])
                 found = np.where(np.where(below < above, low, high), np.log(one), found)
         return found
 
-    def _log_quantile(self, quantity: Quantity, below: Array, above: Array, far: bool) -> Array:
+    def _log_quantile(self, quantity: Quantity, below: Array, above: Array, *, far: bool) -> Array:
         # The log of a chance ends at 0, so its root is sought on a scale that does not end.
         bounded = quantity.ceiling == 1
-        atom = self._on_atom(quantity, below, above, far)
+        atom = self._on_atom(quantity, below, above, far=far)
         sought = np.isnan(atom)
 
         def tails(y: Array) -> tuple[Array, Array]:
-            sides = self.tails(quantity, -np.exp(-y) if bounded else y, far)
+            sides = self.tails(quantity, -np.exp(-y) if bounded else y, far=far)
             return np.where(sought, sides[0], below), np.where(sought, sides[1], above)
 
         # Start from the quantile at the typical x, and step by about the spread there.
@@ -271,7 +324,7 @@ class Outer(Distribution):
         u = kernel.quantile(*((below, above) if quantity.rising else (above, below)))
         start = quantity.log_value(self.life.at(u))
         start = np.clip(-np.log(-start) if bounded else start, -700, 700)
-        step = self._fit.width if quantity.free else kernel.width
+        step = self._fit.width if quantity.independent_of_theta else kernel.width
         limits = {"lowest": -_LOG_RANGE, "highest": _LOG_RANGE, "tolerance": 1e-13 * step}
         root = invert(tails, below, above, start, step, **limits)
         return np.where(sought, -np.exp(-root) if bounded else root, atom)

@@ -12,18 +12,19 @@ import xarray as xr
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import Grid, Number
 from pm_shrinkage.data.life_test import LifeTest, as_test
-from pm_shrinkage.data.likelihood import Rows
-from pm_shrinkage.exceptions import PiledUpWarning, UndefinedError
+from pm_shrinkage.data.rows import Rows
+from pm_shrinkage.exceptions import ApproximationWarning, PiledUpWarning, UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.losses import SQUARED, Loss, as_loss
 from pm_shrinkage.numerics import Array, lead, quiet
-from pm_shrinkage.posteriors.conditional import Numeric
+from pm_shrinkage.posteriors.choice import distribution
 from pm_shrinkage.posteriors.conflict import conflict
 from pm_shrinkage.posteriors.distribution import Distribution, Flaw
-from pm_shrinkage.posteriors.nuisance import OverShape, distribution
 from pm_shrinkage.posteriors.rules import bayes_rule
 from pm_shrinkage.posteriors.shortest import shortest_interval
-from pm_shrinkage.priors.base import Prior, as_prior, is_proper
+from pm_shrinkage.priors.base import Prior, as_prior
+from pm_shrinkage.priors.kernels.mixtures import is_proper
+from pm_shrinkage.priors.kernels.numeric import Numeric
 from pm_shrinkage.quantities import NAMED, SHAPE, Quantity, QuantityLike
 
 INTERVAL_KINDS = ("eti", "hdi", "lower", "upper")
@@ -44,20 +45,22 @@ def labelled_interval(grid: Grid, ends: Iterable[Array]) -> Any:
     return xr.concat([lower, upper], pd.Index(Interval._fields, name="ci_bound"))
 
 
-def credible_interval(law: Distribution, quantity: Quantity, prob: Array, kind: str) -> Array:
+def credible_interval(posterior: Distribution, quantity: Quantity, prob: Array, kind: str) -> Array:
     """Return the two ends of a batch of intervals."""
     if kind == "hdi":
-        return shortest_interval(law, quantity, prob)
+        return shortest_interval(posterior, quantity, prob)
     rest = 1 - prob
     if kind == "lower":
-        return law.quantile(quantity, rest, prob), law.support(quantity)[1]
+        return posterior.quantile(quantity, rest, prob), posterior.support(quantity)[1]
     if kind == "upper":
-        return law.support(quantity)[0], law.quantile(quantity, prob, rest)
-    log_weight, kernel = law.parts[-1]
-    typical = quantity.log_value(law.life.at(kernel.centre)) + log_weight
+        return posterior.support(quantity)[0], posterior.quantile(quantity, prob, rest)
+    log_weight, kernel = posterior.parts[-1]
+    typical = quantity.log_value(posterior.life.at(kernel.centre)) + log_weight
     first = lead([True, False], max(np.ndim(typical), np.ndim(prob)))
     tail = rest / 2
-    return law.quantile(quantity, np.where(first, tail, 1 - tail), np.where(first, 1 - tail, tail))
+    return posterior.quantile(
+        quantity, np.where(first, tail, 1 - tail), np.where(first, 1 - tail, tail)
+    )
 
 
 def refuse(flaws: Iterable[Flaw]) -> None:
@@ -71,8 +74,8 @@ class Posterior:
     """The exact posterior of a life test, as `posterior` returns it.
 
     Each method takes a quantity: ``"mean_life"``, ``"rate"``, ``"theta"``, ``"scale"``,
-    ``"location"``, ``"shape"``, `Reliability`, `Hazard` or `Quantile`. It returns a float, or a
-    DataArray if the prior or an argument has labels.
+    ``"location"``, ``"shape"``, `Reliability`, `Hazard`, `RemainingLife` or `Quantile`. It
+    returns a float, or a DataArray if the prior or an argument has labels.
 
     Attributes
     ----------
@@ -92,16 +95,25 @@ class Posterior:
         self.test, self.prior = as_test(test, family), as_prior(prior, family)
         self._grid = Grid(prior)
         self._prior = self._grid.bind(prior)
-        self._law = distribution(Rows.of(test), self._prior, family)
-        refuse(self._law.flaws)
-        if isinstance(self._law, OverShape):
-            for name, piled in self._law.piled_up().items():
-                if np.any(piled):
-                    _checks.warn(
-                        f"The posterior of the shape piles up against its {name} bound, so the "
-                        f"results depend on that bound. Widen the range of the shape.",
-                        PiledUpWarning,
-                    )
+        self._distribution = distribution(Rows.of(test), self._prior, family)
+        refuse(self._distribution.flaws)
+        if family.nuisance == SHAPE:
+            self._warn_of_shape()
+
+    def _warn_of_shape(self) -> None:
+        for name, piled in self._distribution.piled_up().items():
+            if np.any(piled):
+                _checks.warn(
+                    f"The posterior of the shape piles up against its {name} bound, so the "
+                    f"results depend on that bound. Widen the range of the shape.",
+                    PiledUpWarning,
+                )
+        if (neglected := np.max(self._distribution.neglected_mass)) > 1e-8:
+            _checks.warn(
+                f"Shapes below 1e-10 or above 1e10 have a probability of roughly {neglected:.0e}, "
+                "which the results leave out. Use a prior on the shape with lighter tails.",
+                ApproximationWarning,
+            )
 
     def __repr__(self) -> str:
         return f"Posterior({self.test!r}, {self.prior!r}, {self.family!r})"
@@ -121,16 +133,18 @@ class Posterior:
         return grid.wrap(_checked(question(*arguments)))
 
     def _require_proper(self, what: str) -> None:
-        if not is_proper(self._prior.parts(self._law.life)):
+        if not is_proper(self._prior.parts(self._distribution.life)):
             raise UndefinedError(
-                f"{what} needs a proper prior, got {self.prior!r}, which predicts nothing. "
-                "Use a weak proper one, such as median_matched(guess, strength=1)."
+                f"{what} needs a proper prior, got {self.prior!r}, which predicts nothing.",
+                "Use a weak proper one, such as median_matched(guess, strength=1).",
             )
 
     @property
     def method(self) -> str:
         """How theta's distribution is known: ``"closed form"`` or ``"quadrature"``."""
-        numeric = self.family.nuisance or any(isinstance(k, Numeric) for _, k in self._law.parts)
+        numeric = self.family.nuisance or any(
+            isinstance(k, Numeric) for _, k in self._distribution.parts
+        )
         return "quadrature" if numeric else "closed form"
 
     @property
@@ -138,13 +152,15 @@ class Posterior:
     def log_evidence(self) -> Number:
         """The log of the likelihood's mean under the prior, which must be proper."""
         self._require_proper("log_evidence")
-        return self._grid.wrap(_checked(self._law.log_evidence))
+        return self._grid.wrap(_checked(self._distribution.log_evidence))
 
     @property
     @quiet
     def weights(self) -> dict[str, Number]:
         """The posterior probability of each part of a robust or spike-and-slab prior."""
-        weights = (self._grid.wrap(_checked(np.exp(value))) for value in self._law.log_weights())
+        weights = (
+            self._grid.wrap(_checked(np.exp(value))) for value in self._distribution.log_weights()
+        )
         return dict(zip(self.prior.part_names, weights, strict=True))
 
     def mean(self, quantity: QuantityLike) -> Number:
@@ -156,7 +172,7 @@ class Posterior:
         >>> exact.mean(pms.Reliability([250, 2500])).values.round(4)
         array([0.9714, 0.7503])
         """
-        return self._ask(self._law.mean, quantity)
+        return self._ask(self._distribution.mean, quantity)
 
     def sd(self, quantity: QuantityLike) -> Number:
         """Return the standard deviation, which may be ``inf``.
@@ -166,7 +182,7 @@ class Posterior:
         >>> pms.posterior(pms.LifeTest.complete([4, 8]), pms.priors.Jeffreys()).sd("mean_life")
         inf
         """
-        return self._ask(self._law.sd, quantity)
+        return self._ask(self._distribution.sd, quantity)
 
     @quiet
     def has_moment(self, quantity: QuantityLike, order: float) -> bool:
@@ -179,7 +195,9 @@ class Posterior:
         (True, False)
         """
         [bound] = self._bind(quantity)[1]
-        return bool(np.all(self._law.has_moment(bound, _checks.scalar("order", order, above=0))))
+        return bool(
+            np.all(self._distribution.has_moment(bound, _checks.scalar("order", order, above=0)))
+        )
 
     def quantile(self, quantity: QuantityLike, p: Number) -> Number:
         """Return the value that the quantity is at most, with probability `p`.
@@ -193,7 +211,7 @@ class Posterior:
         600
         """
         p = _checks.number("p", p, at_least=0, at_most=1, dim="quantile")
-        return self._ask(lambda q, p: self._law.quantile(q, p, 1 - p), quantity, p)
+        return self._ask(lambda q, p: self._distribution.quantile(q, p, 1 - p), quantity, p)
 
     def cdf(self, quantity: QuantityLike, value: Number) -> Number:
         """Return the probability that the quantity is at most `value`.
@@ -209,7 +227,9 @@ class Posterior:
         """
         if isinstance(value, float) and np.isinf(value):
             return self._ask(lambda _: float(value > 0), quantity)
-        return self._ask(self._law.cdf, quantity, _checks.number("value", value, dim="value"))
+        return self._ask(
+            self._distribution.cdf, quantity, _checks.number("value", value, dim="value")
+        )
 
     @quiet
     def interval(self, quantity: QuantityLike, prob: Number = 0.9, kind: str = "eti") -> Any:
@@ -232,7 +252,7 @@ class Posterior:
         """
         _checks.choice("kind", kind, INTERVAL_KINDS)
         grid, bound = self._bind(quantity, _checks.number("prob", prob, above=0, below=1))
-        ends = credible_interval(self._law, bound[0], bound[1], kind)
+        ends = credible_interval(self._distribution, bound[0], bound[1], kind)
         return labelled_interval(grid, map(_checked, ends))
 
     def estimate(self, quantity: QuantityLike, loss: Loss = SQUARED) -> Number:
@@ -246,7 +266,7 @@ class Posterior:
         """
 
         def rule(quantity: Quantity, loss: Loss) -> Array:
-            value, flaw = bayes_rule(self._law, quantity, loss)
+            value, flaw = bayes_rule(self._distribution, quantity, loss)
             refuse([flaw])
             return value
 
@@ -310,7 +330,7 @@ class Posterior:
         }
         by_default = quantities is None
         if by_default:
-            every = [q for q in NAMED.values() if not q.free or q == self.family.nuisance]
+            every = [q for q in NAMED.values() if self.family.has(q)]
             quantities = self.family.headline if self.family.nuisance == SHAPE else every
         chosen = self.family.quantities(quantities)
         if clashes := {*sizes, *(q.name for q in chosen)} & {*self._grid.dims, *self._grid.coords}:
@@ -320,7 +340,7 @@ class Posterior:
             )
         labels = {name: np.arange(size) for name, size in sizes.items()}
         grid = Grid(xr.DataArray(np.empty(tuple(sizes.values())), labels), last=self._grid)
-        life = self._law.draw(_checks.seed(random_seed).random((3, *grid.shape)))
+        life = self._distribution.draw(_checks.seed(random_seed).random((3, *grid.shape)))
         values = {q.name: grid.wrap(_checked(q.value(life))) for q in chosen}
         if by_default:
             values["log_theta"] = grid.wrap(life.log_theta)
@@ -343,7 +363,7 @@ class Posterior:
         """
         self._require_proper("conflict")
         rng = _checks.seed(random_seed)
-        tail = conflict(self.test, self._prior, self.family, self._law.log_evidence, rng)
+        tail = conflict(self.test, self._prior, self.family, self._distribution.log_evidence, rng)
         return self._grid.wrap(_checked(tail))
 
 

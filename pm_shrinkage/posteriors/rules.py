@@ -6,15 +6,17 @@ truncated integral is finite whether or not the true one is.
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from pm_shrinkage.losses import Linex, Loss, RelativeLinex
 from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics.decay import GUMBEL, ROUNDING, Ends
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.roots import find_root
 from pm_shrinkage.numerics.special import log1mexp, log_abs_expm1
-from pm_shrinkage.posteriors.distribution import ROUNDING, Distribution, Flaw
-from pm_shrinkage.priors.kernels import Kernel
+from pm_shrinkage.posteriors.distribution import Distribution, Flaw, Outline, conditional_mean
 from pm_shrinkage.quantities import Quantity
 
 
@@ -37,15 +39,29 @@ def bayes_rule(posterior: Distribution, quantity: Quantity, loss: Loss) -> tuple
     return value, (~exists, reason)
 
 
+def _log_largest_multiple(posterior: Ends, quantity: Ends) -> Array:
+    """Return the log of the greatest c for which exp(c Q) has a finite mean, from their decays."""
+    short, long = (
+        own.log_largest_power(GUMBEL.at_log_of(other))
+        for own, other in zip(posterior, quantity, strict=True)
+    )
+    return np.minimum(short, long)
+
+
 def _linex(posterior: Distribution, quantity: Quantity, a: Array) -> tuple[Array, Array]:
     """Return -log E[exp(-a Q)] / a."""
 
-    def margin(kernel: Kernel, life: Lifetime) -> Array:
-        (log_c, small), large = quantity.limits(life)
-        room = np.where(small < 0, kernel.log_beta - log_c - np.log(np.abs(a)) - ROUNDING, np.inf)
-        return np.where(a > 0, np.inf, np.where(large > 0, -np.inf, room))
+    def margin(outline: Outline, life: Lifetime) -> Array:
+        largest = _log_largest_multiple(outline.decays, quantity.decays(life))
+        return np.where(a > 0, np.inf, largest - np.log(np.abs(a)) - ROUNDING)
 
-    exists = posterior.has_moment(quantity, 1) & (posterior.least(margin) > 0)
+    def log_growth(life: Lifetime) -> Array:
+        return np.where(exists & (a < 0), -a * quantity.value(life), 0.0)
+
+    exists = posterior.has_moment(quantity, 1) | np.zeros(np.shape(a), dtype=bool)
+    if np.any(a < 0) and quantity.ceiling == np.inf:
+        exists = exists & (posterior.least(margin, quantity) > 0)
+        exists = exists & posterior.converges(partial(conditional_mean, log_growth, quantity))
     if not np.any(exists):
         return np.nan, exists
     a = np.where(exists, a, np.abs(a))
@@ -64,13 +80,12 @@ def _linex(posterior: Distribution, quantity: Quantity, a: Array) -> tuple[Array
 def _relative_linex(posterior: Distribution, quantity: Quantity, a: Array) -> tuple[Array, Array]:
     """Solve E[exp(a q / Q) / Q] = exp(a) E[1 / Q] for q."""
 
-    def log_limit(kernel: Kernel, life: Lifetime) -> Array:
+    def log_limit(outline: Outline, life: Lifetime) -> Array:
         """Return the log of the q beyond which the expected loss is infinite."""
-        (log_c, small), large = quantity.limits(life)
-        limit = np.where(small == 1, log_c + kernel.log_beta - np.log(a), np.inf)
-        return np.where(a < 0, np.inf, np.where((small > 1) | (large < 0), -np.inf, limit))
+        largest = _log_largest_multiple(outline.decays, quantity.decays(life).to_power(-1.0))
+        return np.where(a < 0, np.inf, largest - np.log(a))
 
-    limit = posterior.least(log_limit)
+    limit = posterior.least(log_limit, quantity)
     exists = posterior.has_moment(quantity, -1) & (limit > -np.inf)
     if not np.any(exists):
         return np.nan, exists
@@ -78,6 +93,13 @@ def _relative_linex(posterior: Distribution, quantity: Quantity, a: Array) -> tu
     if gamma and power and np.all(power.s == 1):
         return np.exp(power.log_c + gamma.log_beta) * -np.expm1(-a / (gamma.alpha + 1)) / a, exists
     log_inverse = np.where(exists, posterior.log_moment(quantity, -1), 0.0)
+
+    def log_growth(life: Lifetime) -> Array:
+        """Return the loss's exponent for an estimate that is safely below the limit."""
+        log_estimate = np.minimum(-log_inverse, limit - 1)
+        return np.where(exists & (a > 0), a * np.exp(log_estimate - quantity.log_value(life)), 0.0)
+
+    exists = exists & posterior.converges(partial(conditional_mean, log_growth, quantity))
     limit = np.where(exists, limit, np.inf)
     # Subtracting E[1 / Q] from both sides keeps the digits, unless exp(a) is itself small.
     subtract = a > -1

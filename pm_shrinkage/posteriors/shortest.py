@@ -43,7 +43,7 @@ def shortest_interval(posterior: Distribution, quantity: Quantity, prob: Array) 
 
     coarse = posterior.quantile(quantity, *split(lead(_SPLITS, np.ndim(median))))
     # A second parameter has a finite density at its bounds, so nothing hides close to them.
-    reach = 15.0 if quantity.free else 100.0
+    reach = 15.0 if quantity.independent_of_theta else 100.0
     # Nor does anything hide beyond a point mass that stands on a limit.
     least, greatest = posterior.support(quantity)
     lowest = np.where(coarse[0, 0] <= least, _SPLITS[0], -reach)

@@ -4,40 +4,61 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import Grid, Number, Spec, members
-from pm_shrinkage.families import EXPONENTIAL, Family, as_family
+from pm_shrinkage.families import EXPONENTIAL, Family, as_family, owners
 from pm_shrinkage.numerics import Array, quiet
-from pm_shrinkage.numerics.lifetime import Lifetime
-from pm_shrinkage.numerics.roots import invert
-from pm_shrinkage.priors.kernels import Part, Point
-from pm_shrinkage.quantities import LOCATION, Guess, Quantity
+from pm_shrinkage.numerics.lifetime import UNIT_EXPONENTIAL, Lifetime
+from pm_shrinkage.priors.kernels import Kernel, Part
+from pm_shrinkage.quantities import LOCATION, SHAPE, THETA, Guess, Quantity
 
 
 class Prior(Spec):
     """A prior. A new one need only give its `parts`."""
 
-    #: The parameter besides theta that it covers, uniformly between `lower` and `upper`.
-    nuisance: Quantity | None = None
-    lower: Number
-    upper: Number
+    #: Whether it gives its `subject` the same distribution in every family and at every shape.
+    shape_free = False
+
+    @property
+    def subject(self) -> Quantity:
+        """The quantity that it is stated on."""
+        return THETA
+
+    @property
+    def nuisance(self) -> Quantity | None:
+        """The second parameter that it covers besides, if any."""
+        return None
+
+    @property
+    def second(self) -> Kernel:
+        """The (bound) prior of the second parameter: of the location, or of the log shape."""
+        raise NotImplementedError
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        """The least and the greatest value of the second parameter."""
+        raise NotImplementedError
 
     def parts(self, life: Lifetime) -> list[Part]:
-        """Return the mixture on log theta that this (bound) prior is for such a life."""
+        """Return the mixture on log theta that this (bound) prior is for such a life.
+
+        A prior on the shape alone returns one kernel, on the log of the shape.
+        """
         raise NotImplementedError
+
+    def check(self, family: Family) -> None:
+        """Refuse a family in which this prior, apart from any inside it, has no meaning."""
 
     @property
     @quiet
     def part_names(self) -> tuple[str, ...]:
         """A label for each of the parts."""
-        count = len(Grid(self).bind(self).parts(EXPONENTIAL.unit))
+        count = len(Grid(self).bind(self).parts(UNIT_EXPONENTIAL))
         return ("prior",) if count == 1 else tuple(f"part {i + 1}" for i in range(count))
 
     @property
     def guesses(self) -> list[Guess]:
-        """The guesses it was built from."""
+        """The guesses it was built from. That of a range is its median."""
         return [member for member in members(self) if isinstance(member, Guess)]
 
     def describe(self) -> str:
@@ -52,7 +73,10 @@ class Prior(Spec):
 
     @quiet
     def parameters(self, family: Family = EXPONENTIAL) -> dict[str, Number]:
-        """Return ``alpha`` and ``beta`` of the inverse gamma on theta, or a Beta's ``a`` and ``b``.
+        """Return the numbers that define the prior in a family.
+
+        They are ``alpha`` and ``beta`` of an inverse gamma on theta, ``a`` and ``b`` of a beta on
+        a reliability, or ``mu``, ``sigma`` and perhaps ``df`` of the log of theta or of the shape.
 
         Examples
         --------
@@ -64,61 +88,55 @@ class Prior(Spec):
             raise ValueError(
                 f"parameters needs a prior of one part, got {self!r}. Ask the priors inside it."
             )
-        grid = Grid(as_prior(self, as_family(family)))
-        [(_, kernel)] = grid.bind(self).parts(family.unit)
+        grid = Grid(self if self.subject == SHAPE else as_prior(self, as_family(family)))
+        [(_, kernel)] = grid.bind(self).parts(family.standard_lifetime)
+        if not kernel.parameters:
+            raise ValueError(
+                f"parameters needs a prior that is a named distribution of theta, and {self!r} is "
+                f"none for {family!r}. Leave out the family to see it for exponential lives."
+            )
         return {name: grid.wrap(value) for name, value in kernel.parameters.items()}
+
+
+def any_prior(prior: Any, name: str = "prior") -> Prior:
+    """Check an argument that may also be a prior on the shape alone."""
+    hint = ", such as mode_matched(guess, strength)" if isinstance(prior, Guess) else ""
+    return _checks.instance(name, prior, Prior, f"a prior from pms.priors{hint}")
 
 
 def as_prior(prior: Any, family: Family | None = None, name: str = "prior") -> Prior:
     """Check a `prior` argument, and that it covers the family's unknowns and no others."""
-    hint = ", such as mode_matched(guess, strength)" if isinstance(prior, Guess) else ""
-    _checks.instance(name, prior, Prior, f"a prior from pms.priors{hint}")
-    if family is None or prior.nuisance == family.nuisance:
-        return prior
-    if family.nuisance:
-        wrapper = "with_location" if family.nuisance == LOCATION else "with_shape"
+    if any_prior(prior, name).subject == SHAPE:
         raise ValueError(
-            f"{name} must cover the {family.nuisance.name} of {family!r}, got {prior!r}. "
-            f"Use pms.priors.{wrapper}(prior, lower=..., upper=...)."
+            f"{name} must say something about life, got {prior!r}, which is on the shape alone. "
+            "Use pms.priors.independent(life, shape), where life may be Jeffreys()."
         )
-    owner = "TwoParameterExponential()" if prior.nuisance == LOCATION else "Weibull()"
-    raise ValueError(
-        f"family must be {owner} for a prior on the {prior.nuisance.name}, got {family!r}."
+    if family is None:
+        return prior
+    if prior.nuisance != family.nuisance:
+        raise ValueError(_mismatch(prior, family, name))
+    for member in members(prior):
+        if isinstance(member, Prior):
+            member.check(family)
+        elif isinstance(member, Guess):
+            family.quantity(member.of, f"what {name} is stated on")
+    return prior
+
+
+def _mismatch(prior: Prior, family: Family, name: str) -> str:
+    if family.nuisance is None:
+        assert prior.nuisance is not None
+        return (
+            f"family must be {owners(prior.nuisance)} for a prior on the {prior.nuisance.name}, "
+            f"got {family!r}."
+        )
+    advice = (
+        "with_location(prior, lower=..., upper=...)"
+        if family.nuisance == LOCATION
+        else "independent(prior, between(lower, upper, of='shape')), or with_shape(prior, "
+        "lower=..., upper=...)"
     )
-
-
-def is_proper(parts: list[Part]) -> bool:
-    """Say whether a mixture integrates to 1 in every cell."""
-    return all(np.all(kernel.proper) for _, kernel in parts)
-
-
-def mixture_quantile(parts: list[Part], below: Array, above: Array, far: bool = False) -> Array:
-    """Return the log theta that has these chances on either side. `far` is for small chances."""
-    last = parts[-1].kernel
-    root = last.quantile(below, above)
-    if len(parts) == 1 and not far:
-        return root
-
-    def tails(u: Array) -> tuple[Array, Array]:
-        lower = upper = 0.0
-        for log_weight, kernel in parts:
-            sides = kernel.far_tails(u) if far else kernel.tails(u)
-            lower = lower + np.exp(log_weight) * sides[0]
-            upper = upper + np.exp(log_weight) * sides[1]
-        return lower, upper
-
-    root = invert(tails, below, above, root, last.width)
-    for _, kernel in parts:
-        if isinstance(kernel, Point):
-            root = np.where(np.abs(root - kernel.centre) < 1e-12, kernel.centre, root)
-    return root
-
-
-def draw_log_theta(parts: list[Part], which: Array, chance: Array) -> Array:
-    """Turn two uniform numbers into a draw from a mixture."""
-    draw: Array = np.nan
-    passed = 0.0
-    for log_weight, kernel in parts:
-        draw = np.where(which >= passed, kernel.quantile(chance, 1 - chance), draw)
-        passed = passed + np.exp(log_weight)
-    return draw
+    return (
+        f"{name} must cover the {family.nuisance.name} of {family!r}, got {prior!r}. "
+        f"Use pms.priors.{advice}."
+    )

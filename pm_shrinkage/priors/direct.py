@@ -8,9 +8,19 @@ import numpy as np
 
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import Number, show
+from pm_shrinkage.families import Family
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.priors.base import Prior
-from pm_shrinkage.priors.kernels import GammaKernel, Part
+from pm_shrinkage.priors.kernels import FLAT, GammaKernel, Part
+from pm_shrinkage.quantities import SCALE, THETA, Quantity
+
+
+def _require_theta(prior: Prior, family: Family) -> None:
+    if not family.has_theta and prior.subject == THETA:
+        raise ValueError(
+            f"prior must be on a quantity that {family!r} has, got {prior!r}, which is on theta. "
+            "Use between(lower, upper, of='scale'), or a matched prior."
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,6 +48,9 @@ class InverseGamma(Prior):
 
     def parts(self, life: Lifetime) -> list[Part]:
         return [Part(0.0, GammaKernel(self.alpha, np.log(self.beta)))]
+
+    def check(self, family: Family) -> None:
+        _require_theta(self, family)
 
     def describe(self) -> str:
         return f"Theta is inverse gamma, with shape {show(self.alpha)} and scale {show(self.beta)}."
@@ -67,8 +80,21 @@ class Quasi(Prior):
         self._set(d=_checks.number("d", self.d, at_least=0))
         self._set(p=_checks.number("p", self.p, at_least=0))
 
+    @property
+    def shape_free(self) -> bool:  # type: ignore[override]
+        return bool(np.all(self.d == 1) and np.all(self.p == 0))
+
+    @property
+    def subject(self) -> Quantity:
+        return SCALE if self.shape_free else THETA
+
     def parts(self, life: Lifetime) -> list[Part]:
-        return [Part(0.0, GammaKernel(self.d - 1, np.log(self.p * self.d)))]
+        # With d = 1 and p = 0 it is Jeffreys' prior, and takes the same weight.
+        log_weight = np.where((self.d == 1) & (self.p == 0), -np.log(life.v), 0.0)
+        return [Part(log_weight, GammaKernel(self.d - 1, np.log(self.p * self.d)))]
+
+    def check(self, family: Family) -> None:
+        _require_theta(self, family)
 
     def describe(self) -> str:
         return f"Theta has the quasi-density with d = {show(self.d)} and p = {show(self.p)}."
@@ -76,7 +102,7 @@ class Quasi(Prior):
 
 @dataclass(frozen=True, repr=False)
 class Jeffreys(Prior):
-    """The improper density 1 / theta, for when there is no guess. It needs a failure.
+    """The improper density 1 / scale, for when there is no guess. It needs a failure.
 
     Examples
     --------
@@ -85,8 +111,14 @@ class Jeffreys(Prior):
     0.3
     """
 
+    shape_free = True
+    subject = SCALE
+    part_names = ("prior",)
+
     def parts(self, life: Lifetime) -> list[Part]:
-        return [Part(0.0, GammaKernel(0.0, -np.inf))]
+        # Log theta is v times log scale, so a density of 1 for the one is 1 / v for the other.
+        # With an unknown shape that factor counts: without it, v would gain a power of itself.
+        return [Part(-np.log(life.v), FLAT)]
 
     def describe(self) -> str:
-        return "Log theta is uniform (Jeffreys' prior)."
+        return "The log of the scale is uniform (Jeffreys' prior)."

@@ -2,33 +2,51 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import Grid, Number, show
 from pm_shrinkage.numerics import Array
-from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.numerics.lifetime import UNIT_EXPONENTIAL, Lifetime
 from pm_shrinkage.numerics.roots import find_root
 from pm_shrinkage.numerics.special import log_gamma_quantile, log_gamma_ratio
 from pm_shrinkage.priors.base import Prior
 from pm_shrinkage.priors.kernels import BetaKernel, GammaKernel, Kernel, Part
-from pm_shrinkage.quantities import RATE, THETA, Guess, Hazard, Reliability, in_range
+from pm_shrinkage.priors.kernels.carried import carried
+from pm_shrinkage.quantities import (
+    LOCATION,
+    RATE,
+    THETA,
+    Guess,
+    Hazard,
+    Quantity,
+    Reliability,
+    in_range,
+)
 
 
 def as_theta_guess(guess: object) -> Guess:
     """Check a `guess` argument that must say something about theta."""
     _checks.instance("guess", guess, Guess, "a Guess such as Guess(1000, of='mean_life')")
     assert isinstance(guess, Guess)
-    if guess.quantity.free:
+    if guess.quantity.independent_of_theta:
+        advice = "with_location" if guess.quantity == LOCATION else "between, or with_shape"
         raise ValueError(
             f"guess must be of a quantity that depends on theta, got a guess of {guess.of!r}. "
-            f"State bounds for it with pms.priors.with_{guess.quantity.name}."
+            f"State bounds for it with pms.priors.{advice}."
         )
     return guess
+
+
+def acts_on_theta(quantity: Quantity, life: Lifetime) -> bool:
+    """Whether a matched prior is the conjugate inverse gamma on this life's own theta.
+
+    Otherwise it gives the quantity the distribution that it has for exponential lives.
+    """
+    return life.gamma_shape is not None and quantity.power(life) is not None
 
 
 def _require_strength(guess: Guess, match: str, strength: Array, least: Array) -> None:
@@ -44,26 +62,21 @@ def _require_strength(guess: Guess, match: str, strength: Array, least: Array) -
 def _beta_kernel(reliability: Array, match: str, b: Array) -> BetaKernel:
     odds = reliability / (1 - reliability)
     if match != "median":
-        return BetaKernel(1 + odds * (b - 1) if match == "mode" else odds * b, b, 1.0, 0.0)
+        return BetaKernel(1 + odds * (b - 1) if match == "mode" else odds * b, b)
     median = -np.log(-np.log(reliability))
     log_a = find_root(
-        lambda log_a: BetaKernel(np.exp(log_a), b, 1.0, 0.0).tails(median)[1] - 0.5,
+        lambda log_a: BetaKernel(np.exp(log_a), b).tails(median)[1] - 0.5,
         np.log(np.maximum(odds * b, np.minimum(b, 1) / 30)),
     )
-    return BetaKernel(np.exp(log_a), b, 1.0, 0.0)
+    return BetaKernel(np.exp(log_a), b)
 
 
 def _kernel(guess: Guess, match: str, strength: Array, life: Lifetime) -> Kernel:
     """Return the kernel under which the guess is the guessed quantity's mode, mean or median."""
     if isinstance(guess.of, Reliability):
-        return _beta_kernel(guess.value, match, strength)
-    power = guess.quantity.power(life)
-    if power is None:
-        raise ValueError(
-            f"a guess of {guess.quantity.name} gives a prior only for w = 1 (exponential, Weibull, "
-            f"Rayleigh), got w = {show(life.w)}. Guess the mean life, a quantile or a reliability."
-        )
-    s = power.s
+        beta = _beta_kernel(guess.value, match, strength)
+        return BetaKernel(beta.a, beta.b, np.log(guess.of.t))
+    s = guess.quantity._power(life).s
     if match == "median":
         shift = log_gamma_quantile(strength, 0.5, 0.5)
     elif match == "mode":
@@ -80,18 +93,28 @@ class _Centred(Prior):
     guess: Guess
 
     def _solve(self, life: Lifetime) -> Kernel:
-        """Return its kernel. A Beta is given as that of R(1) for an exponential life."""
+        """Return its kernel for exponential lives, or for others on whose theta it acts."""
         raise NotImplementedError
 
+    @property
+    def subject(self) -> Quantity:
+        return self.guess.quantity
+
     @cached_property
-    def _beta(self) -> Any:
-        # A Beta's constants are the same in every family and at every shape, and costly to find.
-        return self._solve(Lifetime(1.0, 1.0))
+    def _exponential(self) -> Kernel:
+        # Its constants serve in every family and at every shape, and may be costly to find.
+        return self._solve(UNIT_EXPONENTIAL)
 
     def parts(self, life: Lifetime) -> list[Part]:
-        if not isinstance(self.guess.of, Reliability):
+        if acts_on_theta(self.subject, life):
             return [Part(0.0, self._solve(life))]
-        return [Part(0.0, replace(self._beta, w=life.w, log_t=life.v * np.log(self.guess.of.t)))]
+        if isinstance(self.subject, Hazard) and life.gamma_shape is not None:
+            raise ValueError(
+                f"a guess of {self.subject.name} gives a conjugate prior only for w = 1 "
+                f"(exponential, Weibull, Rayleigh), got w = {show(life.gamma_shape)}. Guess the "
+                "mean life, a quantile or a reliability, or state a range with between."
+            )
+        return [Part(0.0, carried(self._exponential, self.subject, life))]
 
 
 @dataclass(frozen=True, repr=False)
@@ -142,7 +165,6 @@ class FromBound(_Centred):
 
     def _solve(self, life: Lifetime) -> Kernel:
         quantity = self.guess.quantity
-        quantity = Reliability(1.0) if isinstance(quantity, Reliability) else quantity
         edge = quantity.solve(np.log(self.bound), life)
         beneath = (self.bound < self.guess.value) == quantity.rising
 

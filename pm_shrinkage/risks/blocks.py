@@ -50,7 +50,7 @@ class Blocks:
     def law(self, estimator: Estimator) -> SamplingLaw | None:
         """Return an estimator's exact law in the first cell, if it has one in every cell."""
         blocks = [self.corner]
-        if self._ranked or self.problem.family.unit.w != 1:
+        if self._ranked or not self.problem.family.standard_lifetime.proportional_hazards:
             blocks = list(
                 self.grid.blocks(1, within=self.narrowed(self.grid.whole, self._plan_dims))
             )

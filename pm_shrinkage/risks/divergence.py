@@ -95,7 +95,7 @@ class Probes:
             starts = 0, 1 + (plan.untimed()[0] if plan.chooses_ranks else 0)
             crowded = [_WayDown(index >= start, _CROWDED, _ROUGHLY_FLAT) for start in starts]
             return [*crowded, _WayDown(index == 0, _EARLIEST_FIRST, _FLAT)]
-        lowest = -self._problem.design.reach * min(family.unit.w, 1)
+        lowest = -self._problem.design.reach * min(family.standard_lifetime.gamma_shape or 1, 1)
         first = index < self._sizes[0]
         if first.all():
             return [_WayDown(first, lowest, _FLAT)]
@@ -141,7 +141,7 @@ class Probes:
             found.append(right_remainder(terms))
         if self._stops_by_time:
             # A long life usually gives no failure, and so perhaps no estimate. One is what counts.
-            weight = log_density + given.w * lives.log_z(self._problem.plan.stages[0].stop)
+            weight = log_density + given.gamma_shape * lives.z(self._problem.plan.stages[0].stop)
             terms = self._terms(estimator, self._one_failure(given), lives, weight)
             found.append(left_remainder(terms[:3], spread.lowest, _FLAT))
         return found

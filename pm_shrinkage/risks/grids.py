@@ -19,7 +19,8 @@ from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.losses import SQUARED, Loss, RelativeLinex, as_loss
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.plans import Plan
-from pm_shrinkage.priors.base import Prior, as_prior, is_proper
+from pm_shrinkage.priors.base import Prior, as_prior
+from pm_shrinkage.priors.kernels.mixtures import is_proper
 from pm_shrinkage.quantities import LOCATION, Guess, Quantity, QuantityLike, Reliability
 from pm_shrinkage.risks.lazy import Chunks
 from pm_shrinkage.risks.problem import RiskProblem, ratio
@@ -46,7 +47,7 @@ def ask(
         check_plan(plan, family), family.quantity(quantity), truth, as_loss(loss), family
     )
     if isinstance(loss, RelativeLinex) and problem.quantity == LOCATION:
-        values = truth.values[-1][1] if isinstance(truth, Stated) else truth.prior.lower  # type: ignore[attr-defined]
+        values = truth.values[-1][1] if isinstance(truth, Stated) else truth.prior.bounds[0]  # type: ignore[attr-defined]
         if np.any(values == 0):
             raise UndefinedError(
                 "RelativeLinex divides by the true location, got 0.", "Use Linex(a)."
@@ -222,7 +223,11 @@ def bayes_risk(
     array([[inf, 0.5]])
     """
     as_prior(prior, as_family(family))
-    life = family.given(Grid(prior).bind(prior).lower) if family.nuisance else family.unit
+    life = (
+        family.given(Grid(prior).bind(prior).bounds[0])
+        if family.nuisance
+        else family.standard_lifetime
+    )
     if not is_proper(Grid(prior).bind(prior).parts(life)):
         raise UndefinedError(
             f"a Bayes risk needs a proper prior, got {prior!r}.", "Use risk with stated truths."

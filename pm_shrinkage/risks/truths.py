@@ -14,9 +14,10 @@ from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.laws import Continuous, Hints, Sums
 from pm_shrinkage.numerics.lifetime import Lifetime
-from pm_shrinkage.numerics.quadrature import peak_edges
-from pm_shrinkage.priors.base import Prior, draw_log_theta
+from pm_shrinkage.numerics.peaks import peak_edges
+from pm_shrinkage.priors.base import Prior
 from pm_shrinkage.priors.kernels import Kernel, Point
+from pm_shrinkage.priors.kernels.mixtures import draw_log_theta
 from pm_shrinkage.quantities import SHAPE, Quantity, Reliability
 
 #: Cumulative hazards whose reliabilities are nearly, but not yet, too small for a float.
@@ -102,11 +103,11 @@ class Drawn(Truth):
 
     def _given(self, family: Family, chance: Array) -> Lifetime:
         if not family.nuisance:
-            return family.unit
-        lower, upper = self.prior.lower, self.prior.upper
-        if family.nuisance == SHAPE:
-            return family.given(lower * (upper / lower) ** chance)
-        return family.given(lower + (upper - lower) * chance)
+            return family.standard_lifetime
+        x = self.prior.second.quantile(chance, 1 - chance)
+        return family.given(
+            np.clip(np.exp(x) if family.nuisance == SHAPE else x, *self.prior.bounds)
+        )
 
     def typical(self, family: Family) -> Lifetime:
         return self.draw(family, lambda: np.full(3, 0.5))
@@ -117,7 +118,7 @@ class Drawn(Truth):
         return life.at(draw_log_theta(self.prior.parts(life), which, chance))
 
     def expect(self, design: Design, f: Integrand, values_per_life: int) -> Sums:
-        life, parts = design.family.unit, []
+        life, parts = design.family.standard_lifetime, []
         for log_weight, kernel in self.prior.parts(life):
             if isinstance(kernel, Point):
                 parts.append(f(life.at(kernel.log_theta), log_weight))

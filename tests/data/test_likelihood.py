@@ -7,9 +7,11 @@ from scipy import stats
 
 import pm_shrinkage as pms
 from pm_shrinkage.data.condense import condense
-from pm_shrinkage.data.likelihood import Likelihood, Rows, group
+from pm_shrinkage.data.likelihood import likelihood_of
+from pm_shrinkage.data.rows import Rows, group
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.numerics.standard import StandardLogGamma
 from tests.posteriors.cases import censored
 
 TESTS = censored()
@@ -17,8 +19,8 @@ POWERS = [(1, 1), (1, 0.7), (2.5, 1), (0.6, 2)]
 
 
 def ours(rows, life, u):
-    likelihood = Likelihood(rows, life)
-    return likelihood.constant + likelihood.kernel(u)
+    likelihood = likelihood_of(rows, life)
+    return likelihood.constant + likelihood.theta_term(u)
 
 
 def by_scipy(test, w, v, u, location=0):
@@ -31,8 +33,13 @@ def by_scipy(test, w, v, u, location=0):
 @pytest.mark.parametrize("name", TESTS)
 @quiet
 def test_value_and_derivatives_agree_with_scipy(name, w, v):
-    test, life, u, step = TESTS[name], Lifetime(w, v), np.array([0.0, 1.3, 3]), 1e-5
-    likelihood = Likelihood(Rows.of(test), life)
+    test, life, u, step = (
+        TESTS[name],
+        Lifetime(StandardLogGamma(w), v),
+        np.array([0.0, 1.3, 3]),
+        1e-5,
+    )
+    likelihood = likelihood_of(Rows.of(test), life)
     assert_allclose(ours(Rows.of(test), life, u), by_scipy(test, w, v, u), rtol=1e-11)
     slope = (by_scipy(test, w, v, u + step) - by_scipy(test, w, v, u - step)) / (2 * step)
     assert_allclose(likelihood.score(u), slope, rtol=1e-6, atol=1e-7)
@@ -65,20 +72,26 @@ def test_value_and_derivatives_agree_with_scipy(name, w, v):
 @quiet
 def test_far_tails_ties_and_short_intervals(lower, upper, w, v, theta, expected):
     rows = Rows.of(pms.LifeTest.from_intervals(lower, upper))
-    assert ours(rows, Lifetime(w, v), np.log(theta)) == pytest.approx(expected, abs=1e-9)
+    assert ours(rows, Lifetime(StandardLogGamma(w), v), np.log(theta)) == pytest.approx(
+        expected, abs=1e-9
+    )
 
 
 @quiet
 def test_intervals_alone_have_a_maximum():
     rows = Rows.of(pms.LifeTest.from_intervals([0, 1], [1, 3]))
-    assert np.exp(Likelihood(rows, Lifetime(1, 1)).peak()) == pytest.approx(1.063136, abs=1e-6)
+    assert np.exp(likelihood_of(rows, Lifetime(StandardLogGamma(1), 1)).peak()) == pytest.approx(
+        1.063136, abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("name", ["type2", "field", "ranks", "inspections"])
 @pytest.mark.parametrize("location", [0.2, 0.7, 1.3])
 @quiet
 def test_pooling_from_an_origin_keeps_the_likelihood_of_every_earlier_location(name, location):
-    found = ours(Rows.of(TESTS[name]).since(1.4), Lifetime(1, 1, 0, location - 1.4), 0.8)
+    found = ours(
+        Rows.of(TESTS[name]).since(1.4), Lifetime(StandardLogGamma(1), 1, 0, location - 1.4), 0.8
+    )
     assert found == pytest.approx(by_scipy(TESTS[name], 1, 1, 0.8, location), rel=1e-12)
 
 
@@ -92,7 +105,11 @@ def test_a_batch_with_empty_rows_and_a_unit_equals_its_tests(w, v):
     )
     rows = Rows(group(times, seen), group([[4.0], [4.0]], [[2], [4]]), log_unit=np.log(unit))
     tests = pms.LifeTest.type1([1, 2, 3], 5, 4), pms.LifeTest.type1([3.5], 5, 28)
-    assert_allclose(ours(rows, Lifetime(w, v), 3.0), [by_scipy(t, w, v, 3.0) for t in tests], 1e-12)
+    assert_allclose(
+        ours(rows, Lifetime(StandardLogGamma(w), v), 3.0),
+        [by_scipy(t, w, v, 3.0) for t in tests],
+        1e-12,
+    )
 
 
 @quiet
@@ -106,7 +123,9 @@ def test_repeated_and_empty_rows_are_merged():
         1,
         2,
     )
-    assert ours(rows, Lifetime(2, 1), 1.0) == pytest.approx(by_scipy(test, 2, 1, 1.0), rel=1e-12)
+    assert ours(rows, Lifetime(StandardLogGamma(2), 1), 1.0) == pytest.approx(
+        by_scipy(test, 2, 1, 1.0), rel=1e-12
+    )
 
 
 @given(st.integers(0, 99), st.sampled_from([0, 1, 3, 14]), st.sampled_from([0, 1e-13]))

@@ -5,10 +5,12 @@ from scipy import stats
 
 import pm_shrinkage as pms
 from pm_shrinkage import families, plans
-from pm_shrinkage.data.likelihood import Likelihood, Rows
+from pm_shrinkage.data.likelihood import likelihood_of
+from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.data.simulation import draw_hazards, observe
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.numerics.standard import StandardLogGamma
 
 PLANS = [
     plans.TypeII(9, 4),
@@ -46,7 +48,7 @@ def test_lives_follow_their_family(family, truth, law):
 
 
 def test_timed_ranks_are_order_statistics():
-    rows = batch(plans.Ranks(9, [2, 7]), Lifetime(1.5, 2, np.log(2)))
+    rows = batch(plans.Ranks(9, [2, 7]), Lifetime(StandardLogGamma(1.5), 2, np.log(2)))
     chances = stats.maxwell.cdf(rows.timed.lower * np.exp(rows.log_unit))
     assert follows(chances[:, 0], stats.beta(2, 8).cdf)
     assert follows(chances[:, 1], stats.beta(7, 3).cdf)
@@ -58,7 +60,9 @@ def test_progressive_censoring_agrees_with_withdrawing_units_at_random():
     for count in removed:
         lives.sort(axis=1)
         last, lives = lives[:, 0], rng.permuted(lives[:, 1:], axis=1)[:, count:]
-    assert follows(batch(plans.Progressive(removed), Lifetime(2, 1)).timed.lower[:, -1], last)
+    assert follows(
+        batch(plans.Progressive(removed), Lifetime(StandardLogGamma(2), 1)).timed.lower[:, -1], last
+    )
 
 
 @pytest.mark.parametrize(
@@ -71,14 +75,17 @@ def test_progressive_censoring_agrees_with_withdrawing_units_at_random():
     ],
 )
 def test_counts_of_tests_that_stop_on_time(plan, law):
-    counts, top = batch(plan, Lifetime(1, 1, np.log(2))).failures.astype(int), plan.r or 6
+    counts, top = (
+        batch(plan, Lifetime(StandardLogGamma(1), 1, np.log(2))).failures.astype(int),
+        plan.r or 6,
+    )
     assert counts.max() <= (plan.r or np.inf)
     expected = DRAWS * np.r_[law.pmf(range(top)), law.sf(top - 1)]
     assert stats.chisquare(np.bincount(np.minimum(counts, top)), expected).pvalue > 1e-3
 
 
 def test_replacement_until_a_failure_has_a_gamma_total():
-    rows = batch(plans.WithReplacement(3, r=4), Lifetime(1, 1, np.log(2)))
+    rows = batch(plans.WithReplacement(3, r=4), Lifetime(StandardLogGamma(1), 1, np.log(2)))
     assert follows(rows.survivors.lower.ravel(), stats.gamma(4, scale=2).cdf)
 
 
@@ -90,9 +97,11 @@ def test_one_test_is_the_same_as_its_rows_in_a_batch(plan, family):
         test = pms.simulate(plan, {"theta": 4}, family, seed)
         assert (test.plan, test.n) == (plan, plan.n)
         hazards = draw_hazards(plan, np.random.default_rng(seed), 1)
-        both = Rows.of(test), observe(plan, hazards, family.unit.at(np.log(4)))
-        one, other = (Likelihood(rows, family.unit) for rows in both)
-        assert_allclose(one.constant + one.kernel(1.0), other.constant + other.kernel(1.0), 1e-12)
+        both = Rows.of(test), observe(plan, hazards, family.standard_lifetime.at(np.log(4)))
+        one, other = (likelihood_of(rows, family.standard_lifetime) for rows in both)
+        assert_allclose(
+            one.constant + one.theta_term(1.0), other.constant + other.theta_term(1.0), 1e-12
+        )
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,7 @@ def distribution(family, theta, other=None):
     """Return the SciPy distribution, given the shape or location if the family has one."""
     if family == TWO:
         return stats.expon(other, theta)
-    w, v = family.powers[0], other or family.powers[1]
+    w, v = powers(family)[0], other or powers(family)[1]
     return stats.gengamma(w, v, scale=theta ** (1 / v))
 
 
@@ -40,8 +40,8 @@ def log_likelihood(test, family, theta, other=None):
     if family == TWO:
         law, shapes = stats.expon, {"loc": other, "scale": theta}
     else:
-        v = other or family.powers[1]
-        law, shapes = stats.gengamma, {"a": family.powers[0], "c": v, "scale": theta ** (1 / v)}
+        v = other or powers(family)[1]
+        law, shapes = stats.gengamma, {"a": powers(family)[0], "c": v, "scale": theta ** (1 / v)}
     with np.errstate(all="ignore"):
         chances = law.sf(test.lower, **shapes) - law.sf(test.upper, **shapes)
         terms = np.where(test.lower == test.upper, law.pdf(test.lower, **shapes), chances)
@@ -57,7 +57,7 @@ def maximum(f, lower, upper):
 
 
 def best_theta(test, family, other=None):
-    v = other if family == WEIBULL else family.unit.v
+    v = other if family == WEIBULL else family.standard_lifetime.v
     log_scale, value = maximum(lambda u: log_likelihood(test, family, np.exp(v * u), other), -1, 6)
     return np.exp(v * log_scale), value
 
@@ -124,3 +124,9 @@ def spacing_weights(estimator, n, ranks):
             for j in steps
         ]
     )
+
+
+def powers(family):
+    """Return the w and v for which X^v / theta is Gamma(w). An unknown v is None."""
+    life = family.standard_lifetime
+    return life.gamma_shape, None if family.nuisance == "shape" else life.v

@@ -50,7 +50,9 @@ def test_bayes_with_an_unknown_shape_is_the_posterior_mean(kind):
 @pytest.mark.parametrize("a", [None, -0.5, 2])
 def test_bayes_shrinkage_mixes_with_the_bayes_weight(test, family, order, a):
     weight = order * ((1 - np.exp(-a / (order + 4))) / a if a else 1 / (order + 2))
-    theta = weight * (test.lower**family.unit.v @ test.counts) / order + (1 - weight) * 9
+    theta = (
+        weight * (test.lower**family.standard_lifetime.v @ test.counts) / order + (1 - weight) * 9
+    )
     shrunk = BayesShrinkage(Guess(1 / 9, "rate"), 3, RelativeLinex(a) if a else Squared())
     found = [pms.estimate(test, shrunk, q, family) for q in ("theta", Reliability(2))]
     np.testing.assert_allclose(found, [theta, oracle.distribution(family, theta).sf(2)], 1e-12)

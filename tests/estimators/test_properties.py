@@ -115,7 +115,7 @@ def test_labels_equal_a_loop(test, family):
 def single(plan, rows, i):
     """Return one test of a simulated batch."""
     unit, columns = np.exp(rows.log_unit), []
-    for kind, group in enumerate(rows[:3]):
+    for kind, group in enumerate(rows.groups):
         lower, upper, counts = (c if c.ndim == 1 else c[i] for c in np.broadcast_arrays(*group))
         columns.append([lower * unit, upper * unit + (np.inf if kind == 1 else 0), counts])
     lower, upper, counts = np.concatenate(columns, axis=1)
@@ -138,7 +138,7 @@ def single(plan, rows, i):
     ids=repr,
 )
 def test_a_batch_equals_a_loop_over_its_tests(plan, family):
-    life = (family.given(0.8) if family.nuisance else family.unit).at(1.0)
+    life = (family.given(0.8) if family.nuisance else family.standard_lifetime).at(1.0)
     guess = Guess(0.6, Reliability(1.5))
     with np.errstate(all="ignore"):
         rows = observe(plan, draw_hazards(plan, np.random.default_rng(3), 4), life)

@@ -6,7 +6,7 @@ import pm_shrinkage as pms
 from pm_shrinkage import LifeTest, families
 from pm_shrinkage.estimators import UMVUE
 from tests.estimators import oracle
-from tests.estimators.oracle import CENSORED, TWO
+from tests.estimators.oracle import CENSORED, TWO, powers
 
 THETA, T = 2.5, 1.7
 EXPONENTIAL = families.Exponential()
@@ -40,7 +40,7 @@ def estimates(test, quantities, family):
     ],
 )
 def test_unbiased_over_the_gamma_law(family, r, units, make):
-    (w, v), right = family.powers, truths(oracle.distribution(family, THETA), THETA, T)
+    (w, v), right = powers(family), truths(oracle.distribution(family, THETA), THETA, T)
     if w != 1:
         del right[pms.Hazard(T)]
     # The fourth root of the distance from the kink smooths the powers on both sides of it.

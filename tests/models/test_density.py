@@ -11,7 +11,8 @@ from scipy import special, stats
 
 import pm_shrinkage as pms
 from pm_shrinkage import Guess, LifeTest, families, priors
-from pm_shrinkage.data.likelihood import Likelihood, Rows
+from pm_shrinkage.data.likelihood import likelihood_of
+from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.priors.kernels import Point
 from tests.models.cases import (
     EVERY_KIND,
@@ -39,15 +40,15 @@ def combinations():
 
 @np.errstate(all="ignore")
 def exact_terms(test, prior, family, log_theta, nuisance):
-    life = family.given(nuisance) if family.nuisance else family.unit
-    likelihood = Likelihood(Rows.of(test), life)
+    life = family.given(nuisance) if family.nuisance else family.standard_lifetime
+    likelihood = likelihood_of(Rows.of(test), life)
     slab = [part for part in prior.parts(life) if not isinstance(part.kernel, Point)]
     log_prior = special.logsumexp([w + kernel.log_density(log_theta) for w, kernel in slab])
     if family.nuisance == "shape":
         log_prior += stats.loguniform(prior.lower, prior.upper).logpdf(nuisance)
     if family.nuisance == "location":
         log_prior -= np.log(prior.upper - prior.lower)
-    return log_prior, likelihood.constant + likelihood.kernel(np.float64(log_theta))
+    return log_prior, likelihood.constant + likelihood.theta_term(np.float64(log_theta))
 
 
 def sampler_view(model):
@@ -154,7 +155,7 @@ def test_totals_and_failures_at_zero_have_the_exponential_likelihood(test, expec
 def test_the_named_variables_are_the_quantities(family):
     model = pms.build_model(EVERY_KIND, covering(PRIORS["mode"], family), family)
     values = interpret(model.free_RVs, model.deterministics)(*[0.8] * bool(family.nuisance), 1.5)
-    life = (family.given(0.8) if family.nuisance else family.unit).at(1.5)
+    life = (family.given(0.8) if family.nuisance else family.standard_lifetime).at(1.5)
     found = {
         variable.name: value for variable, value in zip(model.deterministics, values, strict=True)
     }

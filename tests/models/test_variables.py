@@ -110,7 +110,7 @@ def test_an_improper_prior_has_no_variable_and_no_draws():
         draws_of(pms.build_model(TUBES, priors.Jeffreys())["rate"])
 
 
-_BY_LOT = priors.InverseGamma(pms.axis("lot", [2, 3]), 1)
+_BY_LOT = priors.median_matched(pms.Guess(1, "scale"), pms.axis("lot", [2, 3]))
 
 
 @pytest.mark.parametrize(

@@ -6,12 +6,11 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from pm_shrinkage.numerics import quiet
+from pm_shrinkage.numerics.peaks import ladder, peak_edges
 from pm_shrinkage.numerics.quadrature import (
     integrate,
-    ladder,
     log_integrate,
     log_tail_integral,
-    peak_edges,
     with_breaks,
 )
 

@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from pm_shrinkage.numerics import quiet
-from pm_shrinkage.numerics.roots import find_peak, find_root, invert
+from pm_shrinkage.numerics.peaks import find_peak
+from pm_shrinkage.numerics.roots import find_root, invert
 
 
 @given(st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=5))
@@ -31,14 +32,14 @@ def test_no_crossing_gives_the_limit_and_nan_stays_nan():
 @given(st.floats(-1e3, 1e3), st.sampled_from([1e-6, 1e-2, 1.0]))
 @quiet
 def test_a_peak_is_found_within_its_width(centre, sd):
-    found, width = find_peak(lambda x: -(((x - centre) / sd) ** 2) / 2, 0.0, 1.0)
+    found, width, _ = find_peak(lambda x: -(((x - centre) / sd) ** 2) / 2, 0.0, 1.0)
     assert abs(found - centre) < 1.5 * sd
     assert sd / 3 < width < 1.1 * sd
 
 
 @quiet
 def test_a_peak_may_stand_against_a_wall():
-    found, width = find_peak(lambda x: np.where(x <= 5, 100 * x, -np.inf), 0.0, 1.0)
+    found, width, _ = find_peak(lambda x: np.where(x <= 5, 100 * x, -np.inf), 0.0, 1.0)
     assert 5 - 0.03 < found <= 5
     assert 1e-3 < width < 0.03
 

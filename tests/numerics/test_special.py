@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from pm_shrinkage.numerics import quiet, special
+from pm_shrinkage.numerics.standard import StandardLogGamma
 
 shapes = st.sampled_from([1e-3, 0.5, 1, 1.5, 2, 30, 400])
 logs = st.floats(-12, 9) | st.sampled_from([-2000, -700, 20, 300])
@@ -28,7 +29,7 @@ def log_tails(w, y):
 @precise
 def test_incomplete_gamma_functions_in_both_tails(w, y):
     close(special.log_tails(w, y), log_tails(w, y))
-    close(special.log_survival(w, y), log_tails(w, y)[1])
+    close(StandardLogGamma(w).log_survival(y), log_tails(w, y)[1])
     with mp.workdps(200):
         hazard = w * mp.mpf(y) - mp.exp(y) - mp.loggamma(w) - log_tails(w, y)[1]
     close(special.log_z_hazard(w, y), hazard, atol=1e-12)
@@ -53,7 +54,7 @@ def test_a_large_shape_keeps_its_tails_and_quantiles(w, sds):
 @quiet
 @precise
 def test_the_survival_function_is_inverted(w, log_r):
-    close(log_r, log_tails(w, float(special.log_z_at(w, log_r)))[1], rtol=1e-10)
+    close(log_r, log_tails(w, float(StandardLogGamma(w).at_log_survival(log_r)))[1], rtol=1e-10)
 
 
 @given(shapes, st.floats(-30, 7), st.sampled_from([1e-13, 1e-6, 1e-3, 0.02, 1, 50, np.inf]))
@@ -62,7 +63,11 @@ def test_the_survival_function_is_inverted(w, log_r):
 def test_the_chance_of_an_interval_does_not_cancel(w, top, width):
     upper, lower = log_tails(w, top), log_tails(w, mp.mpf(top) - width)
     outer, inner = (upper[0], lower[0]) if upper[0] < -1 else (lower[1], upper[1])
-    close(special.log_between(w, top, width), outer + mp.log(-mp.expm1(inner - outer)), atol=1e-10)
+    close(
+        StandardLogGamma(w).log_between(top, width),
+        outer + mp.log(-mp.expm1(inner - outer)),
+        atol=1e-10,
+    )
 
 
 @given(st.sampled_from([1e-6, 2.5, 14.9, 15.1, 1e3, 1e15]), st.sampled_from([-1e-7, 1e-3, 1, 30]))

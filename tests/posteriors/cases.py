@@ -84,7 +84,7 @@ def prior_kinds(of="mean_life", unit=1.0):
             priors.robust(priors.median_matched(pms.Guess(40 * unit, of), 12)),
             _robust(of, 40, 12),
         ),
-        "jeffreys": (priors.Jeffreys(), lambda w, v: [(1, lambda u: 0 * u)]),
+        "jeffreys": (priors.Jeffreys(), lambda w, v: [(1, lambda u: 0 * u - np.log(v))]),
     }
 
 

@@ -139,7 +139,7 @@ def test_an_unknown_shape_is_averaged_over_without_the_guess():
 
     def weighted(v):
         total = np.sum(TIMES[:, None] ** v, axis=0) + 4 * 4**v
-        weight = v**4 * np.prod(TIMES) ** v / total**5
+        weight = v**3 * np.prod(TIMES) ** v / total**5
         return weight * beta_prime(5, total, 20, 60**v * stats.gamma(20).median())[0], weight
 
     below, mass = integrate.fixed_quad(lambda v: np.array(weighted(v)), 0.4, 8, n=200)[0]

@@ -212,7 +212,7 @@ def test_many_distinct_times_give_the_answer_of_the_plain_sum(family):
             priors.with_shape(priors.Jeffreys(), lower=0.3, upper=9),
             np.linspace(1.3, 1.8, 90),
         )
-        log_f = x * np.log(times[failed]).sum() + (failed.sum() - 1) * np.log(x)
+        log_f = x * np.log(times[failed]).sum() + (failed.sum() - 2) * np.log(x)
         log_f -= failed.sum() * np.log(np.sum(times[:, None] ** x, axis=0))
     else:
         prior, x = priors.Jeffreys(), np.linspace(0.9, 1.1, 90)

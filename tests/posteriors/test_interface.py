@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose
 
 import pm_shrinkage as pms
 from pm_shrinkage import families, priors
-from pm_shrinkage.data.likelihood import Rows, group
+from pm_shrinkage.data.rows import Rows, group
 from pm_shrinkage.losses import Linex, RelativeLinex
-from pm_shrinkage.posteriors.nuisance import distribution
+from pm_shrinkage.posteriors.choice import distribution
 from pm_shrinkage.posteriors.posterior import credible_interval
 from pm_shrinkage.quantities import MEAN_LIFE
 from tests.posteriors import cases
@@ -148,7 +148,7 @@ def test_the_exact_side_loads_no_heavy_library():
     ("ask", "error", "words"),
     [
         (lambda e: e.mean("life"), ValueError, "quantity must be .* got 'life'"),
-        (lambda e: e.mean("shape"), ValueError, r"parameter of Weibull\(\) only"),
+        (lambda e: e.mean("shape"), ValueError, r"parameter of Weibull\(\), .* only"),
         (lambda e: e.quantile("rate", 90), ValueError, "p must be .* at most 1, got 90"),
         (lambda e: e.cdf("rate", np.nan), ValueError, "value must be"),
         (lambda e: e.cdf("rate", "1"), TypeError, "value must be a number"),

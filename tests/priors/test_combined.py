@@ -7,8 +7,8 @@ from scipy import integrate, optimize, stats
 
 import pm_shrinkage as pms
 from pm_shrinkage import families, priors
-from pm_shrinkage.data.likelihood import Rows
-from pm_shrinkage.posteriors.nuisance import distribution
+from pm_shrinkage.data.rows import Rows
+from pm_shrinkage.posteriors.choice import distribution
 
 GUESS = pms.Guess(50, "scale")
 SLAB = priors.InverseGamma(4, 300)

@@ -16,7 +16,7 @@ CASES = [
     (family, quantity)
     for family in (families.Exponential(), families.Weibull(0.7), families.Maxwell())
     for quantity in ("rate", "theta", "scale", "mean_life", pms.Quantile(0.1), pms.Hazard(3))
-    if family.powers[0] == 1 or quantity != pms.Hazard(3)
+    if family.standard_lifetime.proportional_hazards or quantity != pms.Hazard(3)
 ]
 each_case = pytest.mark.parametrize(("family", "quantity"), CASES, ids=repr)
 MATCHES = priors.mode_matched, priors.mean_matched, priors.median_matched
@@ -25,7 +25,12 @@ MATCHES = priors.mode_matched, priors.mean_matched, priors.median_matched
 def law_of(quantity, prior, family):
     """Return the SciPy distribution of a power of an inverse gamma theta."""
     alpha, beta = prior.parameters(family).values()
-    scale, other = value(quantity, np.log(beta) + np.array([0, 1]), *family.powers)
+    scale, other = value(
+        quantity,
+        np.log(beta) + np.array([0, 1]),
+        family.standard_lifetime.gamma_shape,
+        family.standard_lifetime.v,
+    )
     return stats.gengamma(alpha, -1 / np.log(other / scale), scale=scale)
 
 

@@ -175,6 +175,8 @@ def command(flags):
     record = without_prose(json.loads(printed.getvalue()))
     # With an unknown shape, these were wrong.
     del record["jeffreys_bounds"]
+    if "shape" in record["posterior"]["quantities"]:
+        del record["conflict"]
     return record
 
 
