@@ -28,10 +28,11 @@ from pm_shrinkage.models.dists import (
     rows_at,
     rows_of,
 )
+from pm_shrinkage.models.fallback import FromPyMC
 from pm_shrinkage.models.life import LifeRV
 from pm_shrinkage.models.lifetimes import Exponential, InverseGaussian, LogLocationScale
 from pm_shrinkage.models.predictive import lives_of
-from pm_shrinkage.models.recognition import FromPyMC, recognise
+from pm_shrinkage.models.recognition import recognise
 from pm_shrinkage.models.rows import kinds, term
 from pm_shrinkage.models.tensors import Tensor, double
 
@@ -162,8 +163,8 @@ def _terms(dist: Tensor, lower: np.ndarray, upper: np.ndarray, counts: np.ndarra
         place[rows] = place.max() + 1 + np.arange(len(rows))
         evaluated, kept = rows, np.arange(len(rows))
         if found := recognise(dist, rows_of(rows)):
-            life = found[0]
-            conditions += found[1]
+            life = found.life
+            conditions += found.conditions
         elif is_separable(dist) or not dist.ndim:
             life = FromPyMC(rows_at(dist, rows, None) if dist.ndim else dist)
         else:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
@@ -46,8 +47,8 @@ class _Flags(pt.TensorConstant):
     data and then their name, and for that one reading they take the observed variable's.
     """
 
-    def __init__(self, failed: np.ndarray, observed: str, units: Any) -> None:
-        self._observed, self._units, self._just_read = observed, units, False
+    def __init__(self, failed: np.ndarray, observed: str, dim: str | None, length: Any) -> None:
+        self._observed, self._dim, self._length, self._just_read = observed, dim, length, False
         super().__init__(pt.TensorType("int8", failed.shape), failed.astype("int8"))
 
     @property
@@ -62,16 +63,21 @@ class _Flags(pt.TensorConstant):
     @property
     def name(self) -> str:
         just_read, self._just_read = self._just_read, False
-        # The name brings its dimension with it, which set_data may have given another length.
-        resized = hasattr(self._units, "get_value") and self._units.get_value() != len(self._failed)
-        return self._observed if just_read and not resized else f"{self._observed}_failed"
+        return self._observed if just_read and self._fit() else f"{self._observed}_failed"
 
     @name.setter
     def name(self, _: str | None) -> None:
         self._just_read = False
 
+    def _fit(self) -> bool:
+        """Say whether the flags fit the units' dimension, which set_data can resize."""
+        # A copy of the model shares the flags, but has its own dimensions.
+        model = pm.Model.get_context(error_if_none=False)
+        length = self._length if model is None else model.dim_lengths.get(self._dim)
+        return not hasattr(length, "get_value") or length.get_value() == len(self._failed)
+
 
 def attach_flags(model: Any, variable: Any, failed: np.ndarray) -> None:
     """Store failure flags where ArviZ 1 reads them: in constant_data, under the observed name."""
     [dim] = model.named_vars_to_dims.get(variable.name, [None])
-    model.data_vars.append(_Flags(failed, variable.name, model.dim_lengths.get(dim)))
+    model.data_vars.append(_Flags(failed, variable.name, dim, model.dim_lengths.get(dim)))

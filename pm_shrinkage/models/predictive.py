@@ -14,7 +14,8 @@ from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import truncated_graph_inputs
 
 from pm_shrinkage.models.dists import is_separable, rows_at, rows_of
-from pm_shrinkage.models.recognition import FromPyMC, recognise
+from pm_shrinkage.models.fallback import FromPyMC
+from pm_shrinkage.models.recognition import recognise
 from pm_shrinkage.models.standard import Distribution
 from pm_shrinkage.models.tensors import Tensor, double
 
@@ -49,7 +50,7 @@ def lives_of(dist: Tensor, counts: np.ndarray, entry: np.ndarray) -> Tensor:
     if not entry.any():
         return lives
     if found := recognise(dist, rows_of(row)):
-        late = _given_survival(found[0], double(age), (units,))
+        late = _given_survival(found.life, double(age), (units,))
     elif on_grid:
         ages = pt.zeros(grid, dtype="float64")[place, row].set(age)
         late = _given_survival(FromPyMC(each), ages, grid)[place, row]

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -17,7 +16,7 @@ from pm_shrinkage.models.compat import inlined
 from pm_shrinkage.models.dists import Select, rate_behind, unnamed_variables
 from pm_shrinkage.models.life import LifeRV
 from pm_shrinkage.models.lifetimes import Affine, Folded, LogLocationScale, gamma_power
-from pm_shrinkage.models.standard import Distribution, Tails, log_gamma
+from pm_shrinkage.models.standard import Distribution, log_gamma
 from pm_shrinkage.models.tensors import Tensor, double, known_to_be
 
 
@@ -71,19 +70,26 @@ _TABLE: dict[Any, tuple[Callable[..., Distribution], tuple[int, ...]]] = {
 }
 
 
+class Recognised(NamedTuple):
+    """A distribution's graphs, and the conditions that its parameters must meet."""
+
+    life: Distribution
+    conditions: list[Tensor]
+
+
 class _NotInTable(Exception):
     """Some part of a distribution has no graphs of ours."""
 
 
-def recognise(dist: Tensor, select: Select) -> tuple[Distribution, list[Tensor]] | None:
-    """Return the graphs of some rows of a distribution, and the conditions on its parameters.
+def recognise(dist: Tensor, select: Select) -> Recognised | None:
+    """Return the graphs of some rows of a distribution.
 
     The distribution may be one of the table's, or be made of them by truncating, mixing, shifting,
     scaling and exponentiating. Any other gives None.
     """
     conditions: list[Tensor] = []
     try:
-        return _read(dist, select, conditions), conditions
+        return Recognised(_read(dist, select, conditions), conditions)
     except _NotInTable:
         return None
 
@@ -159,23 +165,3 @@ def _read_arithmetic(node: Any, select: Select, conditions: list[Tensor]) -> Dis
 def _log(scale: Tensor) -> Tensor:
     rate = rate_behind(scale)
     return pt.log(scale) if rate is None else -pt.log(rate)
-
-
-@dataclass(frozen=True)
-class FromPyMC(Distribution):
-    """Any other distribution, by PyMC's own density and CDF. Points need a value for each row."""
-
-    dist: Tensor
-
-    def log_density(self, x: Tensor) -> Tensor:
-        return pm.logp(self.dist, x, warn_rvs=False)
-
-    def log_tails(self, x: Tensor) -> Tails:
-        # Some of PyMC's discrete CDFs rise between the whole numbers too.
-        x = pt.floor(x) if "int" in self.dist.dtype else x
-        return Tails(*(tail(self.dist, x, warn_rvs=False) for tail in (pm.logcdf, pm.logccdf)))
-
-    def _is_short(self, gap: Tensor, lower: Tensor, width: Tensor) -> Tensor:
-        # This density may have a jump or a trough, so the interval must be short in time as well.
-        continuous = "float" in self.dist.dtype
-        return super()._is_short(gap, lower, width) & (width < 1e-5 * lower) & np.array(continuous)

@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
+import pm_shrinkage as pms
 from pm_shrinkage import LifeTest
 from pm_shrinkage.models import standard
 from pm_shrinkage.models.lifetimes import InverseGaussian
@@ -245,6 +246,44 @@ def test_a_truncated_distribution_may_have_a_bound_for_each_row(first):
     if first:
         found = [terms.sum(), *slopes.sum(axis=1)]
         assert found == pytest.approx([-7.888543, -0.129426, -0.000757], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("dist", "twin", "times"),
+    [
+        (lambda p, _: pm.Geometric.dist(p), stats.geom, (20, 9000)),
+        (lambda p, _: pm.DiscreteWeibull.dist(1 - p, 1), lambda p: stats.geom(p, -1), (20, 4000)),
+        (lambda p, _: pm.Poisson.dist(300 * p), lambda p: stats.poisson(300 * p), (20, 200)),
+        (lambda p, _: pm.NegativeBinomial.dist(n=3, p=p), lambda p: stats.nbinom(3, p), (20, 900)),
+    ],
+    ids=["geometric", "discrete Weibull", "Poisson", "negative binomial"],
+)
+def test_lives_in_cycles_keep_their_upper_tails(dist, twin, times):
+    def expected(p):
+        life = twin(p)
+        life.logpdf = life.logpmf
+        return scipy_terms(life, test)
+
+    test = every_kind_at(times)
+    terms, slopes = with_gradients(dist, test)(0.1, 0.0)
+    np.testing.assert_allclose(terms, expected(0.1), rtol=1e-8, atol=1e-10)
+    by_scipy = (expected(0.1 + 1e-7) - expected(0.1 - 1e-7)) / 2e-7
+    np.testing.assert_allclose(slopes[0], by_scipy, rtol=1e-5, atol=1e-6)
+
+
+def test_compiling_a_model_keeps_the_tails():
+    test = LifeTest.from_intervals([1.2, 110, 100, 0], [1.2, INF, 105, 0.01])
+    with pm.Model() as model:
+        pms.CensoredLife("life", pm.LogNormal.dist(0, pm.Flat("sigma") / 10), observed=test)
+
+    def expected(sigma):
+        return scipy_terms(stats.lognorm(sigma / 10), test).sum()
+
+    function = model.logp_dlogp_function(ravel_inputs=True)
+    function.set_extra_values({})
+    value, [slope] = function(np.ones(1))
+    assert value == pytest.approx(expected(1), rel=1e-10)
+    assert slope == pytest.approx((expected(1 + 1e-5) - expected(1 - 1e-5)) / 2e-5, rel=1e-6)
 
 
 def _wald_tails(x, shape):

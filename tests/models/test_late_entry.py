@@ -1,9 +1,11 @@
 """Units that came under observation late: their likelihood, LOO and predictive lives."""
 
+import arviz as az
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+import xarray as xr
 from scipy import stats
 
 import pm_shrinkage as pms
@@ -95,3 +97,18 @@ def test_compiled_draws_follow_each_draw_of_the_parameters():
     assert entry.dims == ("unit",)
     hazards = twin.logsf(entry.values) - twin.logsf(idata.prior_predictive["life"].values[0])
     assert stats.kstest(hazards.ravel(), "expon").pvalue > 1e-3
+
+
+@uncompiled()
+def test_loo_gets_each_units_conditional_term():
+    draws = xr.Dataset({"scale": (("chain", "draw"), [[2.0, 5]])}, {"chain": [0], "draw": [0, 1]})
+    with pm.Model():
+        pms.CensoredLife("life", pm.Weibull.dist(2, pm.HalfNormal("scale")), observed=LATE)
+        idata = (
+            az.convert_to_datatree(draws)
+            if az.__version__ >= "1"
+            else az.InferenceData(posterior=draws)
+        )
+        terms = pm.compute_log_likelihood(idata, extend_inferencedata=False, progressbar=False)
+    expected = [scipy_terms(stats.weibull_min(2, 0, scale), LATE) for scale in (2, 5)]
+    np.testing.assert_allclose(terms["life"][0], expected, atol=1e-12)

@@ -61,6 +61,7 @@ def _mixture(scale):
     return pm.Mixture.dist([0.5, 0.5], [pm.Weibull.dist(50, scale), pm.Weibull.dist(60, scale)])
 
 
+FACTORS = xr.Dataset({"factor": (("chain", "draw"), [[2.0, 2.0]])}, {"chain": [0], "draw": [0, 1]})
 # Lives that are within a half of their scale.
 NARROW = {
     "weibull": lambda scale: pm.Weibull.dist(50, scale),
@@ -82,15 +83,24 @@ def test_new_rows_of_data_get_one_life_each(name, counts, dims, entry):
     with pm.Model(coords={"row": range(3)}) as model:
         stress = pm.Data("stress", [1.0, 10, 100], dims="row")
         pms.CensoredLife("life", NARROW[name](pm.HalfNormal("factor") * stress), test, dims=dims)
-    draws = xr.Dataset(
-        {"factor": (("chain", "draw"), [[2.0, 2.0]])}, {"chain": [0], "draw": [0, 1]}
-    )
-    np.testing.assert_allclose(predict(draws, model)[0, 0], np.repeat([2, 20, 200], counts), 0.5)
+    np.testing.assert_allclose(predict(FACTORS, model)[0, 0], np.repeat([2, 20, 200], counts), 0.5)
     for new in ([0.01], [5.0, 50, 500, 5e3, 5e4]):
         pm.set_data({"stress": new}, model, coords={"row": range(len(new))})
-        lives = predict(draws, model, predictions=True)
+        lives = predict(FACTORS, model, predictions=True)
         assert lives.shape == (1, 2, len(new))
         np.testing.assert_allclose(lives[0, 0], 2 * np.array(new), rtol=0.5)
+
+
+@uncompiled()
+def test_a_copy_of_a_regression_predicts_at_new_rows():
+    with pm.Model(coords={"row": range(3)}) as model:
+        stress = pm.Data("stress", [1.0, 10, 100], dims="row")
+        dist = NARROW["weibull"](pm.HalfNormal("factor") * stress)
+        pms.CensoredLife("life", dist, LifeTest.complete([2, 20, 200]), dims="row")
+    with model.copy() as copy:
+        pm.set_data({"stress": [5.0, 50]}, coords={"row": range(2)})
+        lives = predict(FACTORS, copy, predictions=True)
+    np.testing.assert_allclose(lives[0, 0], [10, 100], rtol=0.5)
 
 
 COPIES = {
