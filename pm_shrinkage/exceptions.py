@@ -55,11 +55,15 @@ class PooledGroupsWarning(ShrinkageWarning):
     ----------
     columns : tuple of str
         The names of such columns in ``test.covariates``.
+    modes : bool
+        Whether they say how units failed, and not how they differed beforehand.
     """
 
-    def __init__(self, message: str = "", columns: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self, message: str = "", columns: tuple[str, ...] = (), modes: bool = False
+    ) -> None:
         super().__init__(message)
-        self.columns = columns
+        self.columns, self.modes = columns, modes
 
 
 class AlignmentWarning(ShrinkageWarning):

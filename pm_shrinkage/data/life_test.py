@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import counted, show
 from pm_shrinkage.data import columns
+from pm_shrinkage.exceptions import DoubtfulReadingWarning, ShrinkageWarning
 from pm_shrinkage.families import Family
 from pm_shrinkage.plans import Plan, Progressive, Ranks, TypeI, TypeII, WithReplacement
 
@@ -53,6 +54,8 @@ class LifeTest:
         The age at which each row came under observation: zeros, unless units entered late.
     covariates : DataFrame
         A copy of what else is known of each row, indexed from 0. Equality ignores it.
+    doubts : tuple of warnings
+        Those that `read` gave, which `analyze` repeats. Equality ignores them.
 
     Examples
     --------
@@ -68,6 +71,7 @@ class LifeTest:
     reading: str | None = None
     entry: np.ndarray = None  # type: ignore[assignment]
     covariates: _CovariatesField = _CovariatesField()
+    doubts: tuple[ShrinkageWarning, ...] = ()
 
     def __post_init__(self) -> None:
         given = {name: getattr(self, name) for name in ("lower", "upper", "counts", "entry")}
@@ -348,6 +352,7 @@ class LifeTest:
                 self.counts[rows],
                 entry=self.entry[rows],
                 covariates=table.iloc[rows],
+                doubts=tuple(d for d in self.doubts if isinstance(d, DoubtfulReadingWarning)),
             )
             for value, rows in columns.groups(table, by).items()
             if self.counts[rows].any()
@@ -386,6 +391,7 @@ class LifeTest:
             self.reading,
             self.entry,
             self.covariates,
+            self.doubts,
         )
 
     def _key(self) -> tuple[object, ...]:

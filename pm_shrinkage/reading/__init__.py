@@ -163,7 +163,12 @@ def read(
     table.doubts += doubt_rows(table, test, origin, options)
     warnings: list[ShrinkageWarning] = [*map(DoubtfulReadingWarning, table.doubts)]
     warnings += pooled_groups(table, test, origin)
-    test = replace(test, covariates=covariates(table, origin), reading=table.report(test, warnings))
+    test = replace(
+        test,
+        covariates=covariates(table, origin),
+        reading=table.report(test, warnings),
+        doubts=tuple(warnings),
+    )
     if verbose:
         print(test.reading, file=sys.stderr)
     for warning in warnings:

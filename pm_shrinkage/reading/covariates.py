@@ -176,7 +176,7 @@ def pooled_groups(table: Table, test: LifeTest, origin: np.ndarray) -> list[Pool
         warnings.append(PooledGroupsWarning(message, tuple(groups)))
     if modes:
         message = _modes_message(table, test, list(modes.values()), rows[failed])
-        warnings.append(PooledGroupsWarning(message, tuple(modes)))
+        warnings.append(PooledGroupsWarning(message, tuple(modes), modes=True))
     return warnings
 
 
