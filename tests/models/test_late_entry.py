@@ -9,11 +9,11 @@ import xarray as xr
 from scipy import stats
 
 import pm_shrinkage as pms
-from pm_shrinkage import LifeTest, families
+from pm_shrinkage import LifeTest, families, priors
 from pm_shrinkage.models.collapsed import Collapsed
 from pm_shrinkage.models.life import LifeRV, LogLogisticLifeRV, LogNormalLifeRV, parameters_of
 from pm_shrinkage.models.tensors import double, named_constant
-from tests.models.cases import interpret, scipy_terms, terms_of, uncompiled
+from tests.models.cases import QUIETLY, interpret, scipy_terms, terms_of, uncompiled
 
 INF = np.inf
 LATE = LifeTest.from_intervals(
@@ -112,3 +112,17 @@ def test_loo_gets_each_units_conditional_term():
         terms = pm.compute_log_likelihood(idata, extend_inferencedata=False, progressbar=False)
     expected = [scipy_terms(stats.weibull_min(2, 0, scale), LATE) for scale in (2, 5)]
     np.testing.assert_allclose(terms["life"][0], expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("pointwise", [True, False])
+def test_the_built_model_has_the_conditional_likelihood(pointwise):
+    model = pms.build_model(LATE, priors.InverseGamma(3, 8), families.Weibull(2), pointwise)
+    outputs = [model.datalogp, *model.replace_rvs_by_values([model["scale"]])]
+    found, scale = interpret(model.value_vars, outputs)(0.3)
+    assert found == pytest.approx(scipy_terms(stats.weibull_min(2, 0, scale), LATE).sum())
+
+
+def test_sampling_agrees_with_the_exact_posterior():
+    case = LATE, priors.InverseGamma(3, 8), families.Weibull(2)
+    table = pms.check(pms.sample(*case, chains=2, **QUIETLY), pms.posterior(*case))
+    assert table["ok"].all(), table
