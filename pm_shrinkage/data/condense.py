@@ -25,10 +25,13 @@ def _gauss_rules(x: np.ndarray, counts: np.ndarray, sizes: np.ndarray) -> tuple[
     return nodes, totals[:, None] * vectors[:, 0] ** 2
 
 
-def condense(times: np.ndarray, counts: np.ndarray, scale: float) -> tuple[np.ndarray, np.ndarray]:
+def condense(
+    times: np.ndarray, counts: np.ndarray, scale: float, crowd: int = 2 * _POINTS
+) -> tuple[np.ndarray, np.ndarray]:
     """Return fewer times and their counts, which are positive but not whole.
 
-    Sums agree to rounding for functions that change over no less than `scale` in log time.
+    Sums agree to rounding for functions that change over no less than `scale` in log time. Times
+    are merged only where more than `crowd` of them lie within twice that.
     """
     order = np.argsort(times)
     times, counts = times[order], counts[order]
@@ -37,7 +40,7 @@ def condense(times: np.ndarray, counts: np.ndarray, scale: float) -> tuple[np.nd
     panel[-1] = np.inf
     starts = np.flatnonzero(np.r_[True, panel[1:] != panel[:-1]])
     sizes = np.diff(starts, append=len(times))
-    crowded = (sizes > 2 * _POINTS) & (times[starts] > 0)
+    crowded = (sizes > crowd) & (times[starts] > 0)
     if not crowded.any():
         return times, counts
     taken, first = crowded.repeat(sizes), times[starts[crowded]]

@@ -26,6 +26,13 @@ from pm_shrinkage.priors.kernels.numeric import FAR, is_integrable, update
 from pm_shrinkage.quantities import Quantity, Reliability
 
 
+class State(NamedTuple):
+    """The weighted mixture on theta at given values of the second parameter, and the life there."""
+
+    parts: list[Part]
+    life: Lifetime
+
+
 class Outline(NamedTuple):
     """What is known of one part of a posterior without any integral."""
 
@@ -140,6 +147,24 @@ class Distribution:
     #: The normalised mixture at a typical value of the second parameter, and that life.
     parts: list[Part]
     life: Lifetime
+    has_second_parameter = False
+
+    @property
+    def outer_edges(self) -> np.ndarray:
+        """Panel edges that cover the posterior of x, the second parameter's coordinate."""
+        return np.array([0.0, 1.0])
+
+    def life_given(self, x: Array) -> Lifetime:
+        """Return the life at x, with theta = 1."""
+        return self.life
+
+    def given(self, x: Array) -> State:
+        """Return the mixture at x, weighted by the posterior density of x."""
+        return State(self.parts, self.life)
+
+    def kinks(self, quantity: Quantity, log_value: Array | None = None) -> list[Array]:
+        """Return where a quantity, or its chance of exceeding a value, is not smooth in x."""
+        return []
 
     def average(self, term: Term, quantity: Quantity | None = None) -> Array:
         """Return the log of the mean of exp(term), which may kink where the quantity does."""

@@ -84,7 +84,7 @@ class OverLocation(Outer):
         if simple and isinstance(slabs[0], GammaKernel):
             self._gamma = cast(GammaKernel, update(before[0], at_highest).kernel)
 
-    def _life(self, x: Array) -> Lifetime:
+    def life_given(self, x: Array) -> Lifetime:
         location, lower = self._highest - self._reach * np.expm1(x), self._lower
         return self._family.given(np.where(x < self._ends[1], np.maximum(location, lower), lower))
 
@@ -120,12 +120,12 @@ class OverLocation(Outer):
                 kinks += [np.log1p(gap / self._reach) for gap in gaps]
         return kinks
 
-    def _kinks(self, quantity: Quantity, log_value: Array | None = None) -> list[Array]:
+    def kinks(self, quantity: Quantity, log_value: Array | None = None) -> list[Array]:
         times = list(quantity.times)
-        if log_value is not None and np.any(shift := quantity.shift(self._life(0.0))):
+        if log_value is not None and np.any(shift := quantity.shift(self.life_given(0.0))):
             # Past this location, its shift alone exceeds the value.
             times.append(np.exp(log_value) + (self._highest - shift))
-        return [*map(self._coordinate, times), *super()._kinks(quantity, log_value)]
+        return [*map(self._coordinate, times), *super().kinks(quantity, log_value)]
 
     def piled_up(self) -> dict[str, Array]:
         # The density rises with the location, so only the upper bound can hold it back.
@@ -138,7 +138,7 @@ class OverLocation(Outer):
         if self._gamma is None or order < 0:
             return super().has_moment(quantity, order)
         outline = Outline(self._gamma.decays, self._gamma.limits)
-        return moment_margin(quantity, order, outline, self._life(0.0)) > 0
+        return moment_margin(quantity, order, outline, self.life_given(0.0)) > 0
 
     def mean(self, quantity: Quantity) -> Array:
         """Return the mean, from Qabaha's (2007) closed forms where they apply."""
@@ -175,11 +175,11 @@ class OverLocation(Outer):
             quantity.times[-1] < self._highest
         ):
             # Nothing can fail before the location.
-            found += [quantity.value(self._life(0.0))] * 2
+            found += [quantity.value(self.life_given(0.0))] * 2
         return found
 
     def support(self, quantity: Quantity) -> tuple[Array, Array]:
         if quantity.independent_of_theta:
             return self._lower, self._highest
         least, most = super().support(quantity)
-        return np.maximum(least, quantity.shift(self._life(self._ends[1]))), most
+        return np.maximum(least, quantity.shift(self.life_given(self._ends[1]))), most

@@ -28,6 +28,7 @@ from pm_shrinkage.posteriors.distribution import (
     Distribution,
     Margin,
     Outline,
+    State,
     Term,
     mixed_tails,
     overshoot,
@@ -48,13 +49,6 @@ _LOG_RANGE = 750.0
 _BEYOND_THE_BULK = 1e-6
 
 
-class State(NamedTuple):
-    """The weighted mixture on theta at some x, and the life there with theta = 1."""
-
-    parts: list[Part]
-    life: Lifetime
-
-
 class _Fit(NamedTuple):
     """The integral over x, and what it showed."""
 
@@ -72,6 +66,7 @@ class Outer(Distribution):
     _rows: Rows
     #: Whether the second parameter rises with x.
     _rising = True
+    has_second_parameter = True
 
     def __init__(self, prior: Prior, ends: tuple[Array, Array]) -> None:
         self._prior, self._ends, self._spikes = prior, ends, spikes(prior)
@@ -93,7 +88,7 @@ class Outer(Distribution):
 
     @cached_property
     def life(self) -> Lifetime:  # type: ignore[override]
-        return self._life(self._fit.centre)
+        return self.life_given(self._fit.centre)
 
     @cached_property
     def _noise(self) -> Array:
@@ -104,9 +99,9 @@ class Outer(Distribution):
             + self._rows.failures
         )
 
-    def _life(self, x: Array) -> Lifetime:
-        """Return the life at x, with theta = 1."""
-        raise NotImplementedError
+    @property
+    def outer_edges(self) -> np.ndarray:
+        return self._fit.edges
 
     def _likelihood(self, x: Array) -> tuple[Likelihood, Array]:
         """Return the likelihood at x, and the log weight that its kernel leaves out."""
@@ -124,8 +119,7 @@ class Outer(Distribution):
         """Return edges that hold a term's integrand, down to `depth` e-folds below its peak."""
         return self._fit.edges
 
-    def _kinks(self, quantity: Quantity, log_value: Array | None = None) -> list[Array]:
-        """Return where a quantity, or its chance of exceeding a value, is not smooth in x."""
+    def kinks(self, quantity: Quantity, log_value: Array | None = None) -> list[Array]:
         if quantity.independent_of_theta and log_value is not None:
             return [self._coordinate(np.exp(log_value))]
         return []
@@ -136,7 +130,7 @@ class Outer(Distribution):
         key = (np.shape(x), np.asarray(x).tobytes()) if np.size(x) <= _REMEMBERED_NODES else None
         state = self._memory.pop(key, None)
         if state is None:
-            life, (likelihood, rest) = self._life(x), self._likelihood(x)
+            life, (likelihood, rest) = self.life_given(x), self._likelihood(x)
             parts = [update(part, likelihood) for part in self._prior.parts(life)]
             state = State(weighted(parts, rest), life)
         if key:
@@ -145,14 +139,13 @@ class Outer(Distribution):
                 del self._memory[next(iter(self._memory))]
         return state
 
-    def _posterior(self, x: Array) -> State:
-        """Return the mixture at x, weighted by the posterior density."""
+    def given(self, x: Array) -> State:
         log_mass = self._fit.log_mass
         parts, life = self._joint(x)
         return State(weighted(parts, -log_mass), life)
 
     def _log_marginal(self, x: Array) -> Array:
-        return log_total(self._posterior(x).parts)
+        return log_total(self.given(x).parts)
 
     @cached_property
     def _marginal(self) -> Cumulative:
@@ -180,9 +173,9 @@ class Outer(Distribution):
         return x, values
 
     def average(self, term: Term, quantity: Quantity | None = None) -> Array:
-        kinks = self._kinks(quantity) if quantity else []
+        kinks = self.kinks(quantity) if quantity else []
         edges = self._edges_for(term)
-        return self._log_integral(lambda x: weighted_sum(*self._posterior(x), term), edges, kinks)
+        return self._log_integral(lambda x: weighted_sum(*self.given(x), term), edges, kinks)
 
     def _decays(self, x: Array) -> Ends:
         """Return how the likelihood at x falls in log theta."""
@@ -190,7 +183,7 @@ class Outer(Distribution):
 
     def least(self, margin: Margin, quantity: Quantity) -> Array:
         def lowest(x: Array) -> Array:
-            life, decays = self._life(x), self._decays(x)
+            life, decays = self.life_given(x), self._decays(x)
             kernels = [kernel for _, kernel in self._prior.parts(life)]
             outlines = [Outline(kernel.decays.times(decays), kernel.limits) for kernel in kernels]
             # A margin need not depend on the quantity's own numbers, but must have their axes.
@@ -213,7 +206,7 @@ class Outer(Distribution):
 
     def log_weights(self) -> list[Array]:
         def log_weight(index: int, x: Array) -> Array:
-            return self._posterior(x).parts[index].log_weight
+            return self.given(x).parts[index].log_weight
 
         indices = range(len(self.parts))
         return [self._log_integral(partial(log_weight, i), self._fit.edges, []) for i in indices]
@@ -222,7 +215,7 @@ class Outer(Distribution):
         """Return the first and last x at which the quantity, on a spike, passes a value."""
 
         def excess(x: Array) -> Array:
-            life = self._life(x)
+            life = self.life_given(x)
             return overshoot(quantity, life.at(spike.log_theta(life)), log_value)
 
         x, values = self._scan(excess, *self._ends)
@@ -243,12 +236,12 @@ class Outer(Distribution):
             x = self._coordinate(np.exp(log_value))
             before, after = (side / self._marginal.total for side in self._marginal.split(x))
             return (before, after) if self._rising else (after, before)
-        kinks = self._kinks(quantity, log_value)
+        kinks = self.kinks(quantity, log_value)
         for spike in () if quantity.independent_of_theta else self._spikes:
             kinks += self._crossings(spike, quantity, log_value)
 
         def sides(x: Array) -> tuple[Array, Array]:
-            return mixed_tails(*self._posterior(x), quantity, log_value, far=far)
+            return mixed_tails(*self.given(x), quantity, log_value, far=far)
 
         def integrals(f: Callable[[Array], Sequence[Array]], edges: np.ndarray) -> np.ndarray:
             edges, cells = self._layout(edges, sides(self._fit.centre)[0] + log_value, kinks)
@@ -281,7 +274,9 @@ class Outer(Distribution):
 
     def atoms(self, quantity: Quantity) -> list[Array]:
         # A spike that moves with x is no point mass, but its density jumps at either end.
-        lives = [] if quantity.independent_of_theta else [self._life(end) for end in self._ends]
+        lives = (
+            [] if quantity.independent_of_theta else [self.life_given(end) for end in self._ends]
+        )
         return [
             quantity.value(life.at(spike.log_theta(life)))
             for spike in self._spikes

@@ -20,6 +20,7 @@ from pm_shrinkage.numerics import Array, lead, quiet
 from pm_shrinkage.posteriors.choice import distribution
 from pm_shrinkage.posteriors.conflict import conflict
 from pm_shrinkage.posteriors.distribution import Distribution, Flaw
+from pm_shrinkage.posteriors.forecast import as_fleet, failure_count
 from pm_shrinkage.posteriors.rules import bayes_rule
 from pm_shrinkage.posteriors.shortest import shortest_interval
 from pm_shrinkage.priors.base import Prior, as_prior
@@ -345,6 +346,59 @@ class Posterior:
         if by_default:
             values["log_theta"] = grid.wrap(life.log_theta)
         return xr.Dataset(values, attrs={"inference_library": "pm_shrinkage"})
+
+    @quiet
+    def future_failures(self, horizon: float, ages: Any = None, counts: Any = None) -> Any:
+        """Return the distribution of the number of units that fail within a horizon.
+
+        Parameters
+        ----------
+        horizon : float
+            How much longer each unit runs, above 0. A unit that fails is not replaced.
+        ages : float or sequence of float, optional
+            The units' present ages. By default the fleet is the test's own survivors, each from
+            the age at which it was last seen; or new units, if only `counts` is given.
+        counts : int or sequence of int, optional
+            The number of units of each age, by default 1.
+
+        Returns
+        -------
+        frozen scipy.stats.rv_discrete
+            With ``mean``, ``pmf``, ``cdf``, ``sf``, ``ppf``, ``interval``, ``rvs`` and the rest.
+
+        See Also
+        --------
+        Reliability : The chance that one unit of a given age lasts.
+
+        Notes
+        -----
+        Given the parameters, a unit of age a fails with chance 1 - R(a + horizon) / R(a),
+        independently of the others. That sum of binomials is mixed over the posterior, so the
+        interval is wider than one from fitted parameters, often by far. There is no normal or
+        Poisson approximation at any size of fleet. Each probability is right to about 1e-10, so a
+        smaller one has no good digits.
+
+        Examples
+        --------
+        >>> test = pms.LifeTest.type1([410, 770, 930], n=20, stop=1000)
+        >>> prior = pms.priors.median_matched(pms.Guess(2500, of="scale"), strength=3)
+        >>> exact = pms.posterior(test, prior, pms.families.Weibull(2))
+        >>> survivors = exact.future_failures(500)
+        >>> print(f"{survivors.mean():.2f} of 17, and none with chance {survivors.pmf(0):.3f}")
+        3.20 of 17, and none with chance 0.059
+        >>> print(exact.future_failures(500, counts=10_000).ppf([0.05, 0.95]))
+        [181. 719.]
+        """
+        from pm_shrinkage.posteriors.count_distribution import CountDistribution
+
+        fleet = as_fleet(self.test, horizon, ages, counts)
+        if self._grid.dims:
+            raise ValueError(
+                "prior must hold plain numbers to give one distribution, got the axes "
+                f"{list(self._grid.dims)}. Compute a posterior for each value."
+            )
+        masses = _checked(failure_count(self._distribution, fleet))
+        return CountDistribution(masses, b=int(fleet.counts.sum()), name="future_failures")()
 
     @quiet
     def conflict(self, random_seed: int | np.random.Generator | None = 0) -> Number:

@@ -29,8 +29,8 @@ from pm_shrinkage.numerics.peaks import (
     sorted_union,
 )
 from pm_shrinkage.numerics.surface import Surface
-from pm_shrinkage.posteriors.distribution import Flaw, Term, improprieties, weighted_sum
-from pm_shrinkage.posteriors.outer import Outer, State
+from pm_shrinkage.posteriors.distribution import Flaw, State, Term, improprieties, weighted_sum
+from pm_shrinkage.posteriors.outer import Outer
 from pm_shrinkage.priors.base import Prior
 from pm_shrinkage.priors.kernels import Point
 from pm_shrinkage.priors.kernels.mixtures import log_total, weighted
@@ -72,13 +72,13 @@ class OverShape(Outer):
         )
         super().__init__(prior, (lowest, highest))
         # A prior that has no meaning at some shapes shows that at the least of them.
-        life = self._life(lowest)
+        life = self.life_given(lowest)
         likelihood = likelihood_of(rows, life)
         self.flaws = improprieties(prior.parts(life), likelihood)
         self._log_factor = likelihood.unit_term
         self.flaws.append(self._outer_impropriety())
 
-    def _life(self, x: Array) -> Lifetime:
+    def life_given(self, x: Array) -> Lifetime:
         # At a bound the shape must be the user's own number, which exp(log(bound)) need not be.
         (lowest, highest), (least, most) = self._shapes.limits, self._prior.bounds
         return self._family.given(
@@ -95,10 +95,10 @@ class OverShape(Outer):
 
     def _decays(self, x: Array) -> Ends:
         # These shapes span the whole range, most of which condensing would not serve.
-        return likelihood_of(self._rows, self._life(x)).decays
+        return likelihood_of(self._rows, self.life_given(x)).decays
 
     def _likelihood(self, x: Array) -> tuple[Likelihood, Array]:
-        life = self._life(x)
+        life = self.life_given(x)
         likelihood = likelihood_of(self._rows_for(life), life)
         if self._table:
             likelihood.read_from(self._table.at(x))
@@ -121,7 +121,7 @@ class OverShape(Outer):
 
     def _surveyed(self, x: Array) -> State:
         """Return roughly the mixture at x, weighted by the likelihood but not by x's prior."""
-        likelihood = likelihood_of(self._few_rows, self._life(x))
+        likelihood = likelihood_of(self._few_rows, self.life_given(x))
         return self._roughly(likelihood, likelihood.unitless_constant)
 
     def _surveyed_weight(self, index: int, x: Array) -> Array:

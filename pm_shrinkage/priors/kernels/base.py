@@ -88,6 +88,11 @@ class Kernel:
         centre, width = np.broadcast_arrays(self.centre, self.width)
         return centre + width * lead(_NEAR, centre.ndim)
 
+    @property
+    def edges(self) -> np.ndarray:
+        """Panel edges, along a first axis, that cover all its mass."""
+        return edges_around(self.log_density, self._peaks_of(self.log_density), *self.limits)
+
     def log_mean(self, log_g: Function, steep: bool = False) -> Array:
         """Return the log of the mean of a positive function of u, which must be finite.
 
@@ -97,6 +102,10 @@ class Kernel:
         def log_f(u: Array) -> Array:
             return self.log_density(u) + log_g(u)
 
+        return self._log_integral(log_f, self._peaks_of(log_f, steep=steep))
+
+    def _peaks_of(self, log_f: Function, *, steep: bool = False) -> list[Peak]:
+        """Return the peaks of the density times some function."""
         start = batch_start(log_f, self.centre, self.width)
         peaks = [find_peak(log_f, start, self.width, *self.limits)]
         searches = [] if self.concave else [self.search_points()]
@@ -106,7 +115,7 @@ class Kernel:
         if searches:
             points = np.clip(sorted_union(searches, start.ndim), *self.limits)
             peaks += scanned_peaks(log_f, points, log_f(points), *self.limits)
-        return self._log_integral(log_f, peaks)
+        return peaks
 
     def log_moment(self, s: Array) -> Array:
         """Return the log of the mean of theta**s, which must be finite."""

@@ -122,8 +122,7 @@ class Laplace(Kernel):
         return self._peak.log_mass
 
     @cached_property
-    def edges(self) -> np.ndarray:
-        """Panel edges that cover all its mass."""
+    def edges(self) -> np.ndarray:  # type: ignore[override]
         return edges_around(self._log_product, self._peaks, *self.limits)
 
     def log_density(self, u: Array) -> Array:
