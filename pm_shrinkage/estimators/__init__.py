@@ -8,6 +8,7 @@ from pm_shrinkage.estimators.base import Estimator
 from pm_shrinkage.estimators.bayes import Bayes, BayesShrinkage
 from pm_shrinkage.estimators.linear import BalakrishnanAMLE, SinghAMLE
 from pm_shrinkage.estimators.mle import MLE
+from pm_shrinkage.estimators.optimal import Optimal
 from pm_shrinkage.estimators.pretest import Pretest
 from pm_shrinkage.estimators.published import (
     al_hemyari_2009,
@@ -31,6 +32,7 @@ __all__ = [
     "Estimator",
     "Linear",
     "MehtaSrinivasan",
+    "Optimal",
     "Pandey",
     "Pretest",
     "Sample",

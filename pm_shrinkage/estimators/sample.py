@@ -149,6 +149,11 @@ class Sample:
         return self.undefined(log_time, log_time == -np.inf, reason, "Use Bayes(prior).")
 
     @property
+    def evident_design(self) -> Design:
+        """The design that the data state, or that their rows show."""
+        return self.design
+
+    @property
     def sampling_design(self) -> Design:
         """The design that sampling laws use. For data with no plan, it may assume one."""
         return self.design
@@ -253,6 +258,10 @@ class Observed(Sample):
         self._require_times()
         timed = self.rows.timed
         return np.sort(np.repeat(timed.lower, timed.counts.astype(int)))
+
+    @property
+    def evident_design(self) -> Design:
+        return Design(with_evident_plan(self._test).plan, self.family)
 
     @property
     def sampling_design(self) -> Design:
