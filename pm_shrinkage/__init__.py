@@ -12,6 +12,7 @@ from pm_shrinkage.decisions import required_time, safe_range, tune
 from pm_shrinkage.estimators.apply import compare, estimate
 from pm_shrinkage.estimators.bounds import confidence_bounds
 from pm_shrinkage.exceptions import UndefinedError
+from pm_shrinkage.goodness import compare_families
 from pm_shrinkage.posteriors import Posterior, posterior
 from pm_shrinkage.quantities import Guess, Hazard, Quantile, Reliability, RemainingLife
 from pm_shrinkage.reading import read
@@ -39,6 +40,7 @@ __all__ = [
     "build_model",
     "check",
     "compare",
+    "compare_families",
     "confidence_bounds",
     "coverage",
     "efficiency",

@@ -8,18 +8,16 @@ import numpy as np
 from scipy import special
 
 from pm_shrinkage.data.likelihood import GammaLikelihood, Likelihood, likelihood_of
-from pm_shrinkage.data.rows import Rows
+from pm_shrinkage.data.rows import Group, Rows
 from pm_shrinkage.estimators.base import PlugIn
 from pm_shrinkage.estimators.sample import Sample
-from pm_shrinkage.families import Family
+from pm_shrinkage.estimators.shape_fit import LOG_SHAPES, ShapeSearch
+from pm_shrinkage.families import Family, Weibull
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.roots import derivative, find_root
 from pm_shrinkage.quantities import LOCATION, SHAPE
 
-# A log shape that reaches one of these has run off to 0 or infinity. Any lower, and a score that
-# vanishes like the shape squared would be lost in rounding.
-LOG_SHAPES = {"lowest": -12.0, "highest": 36.0}
 _ADVICE = "Use Bayes with a proper prior, or confidence_bounds."
 
 
@@ -38,13 +36,14 @@ class MLE(PlugIn):
     _equivariant = True
 
     def _fit(self, sample: Sample) -> Lifetime:
-        return sample.shared(MLE, lambda: _maximum(sample))
+        return sample.shared(MLE, lambda: most_likely(sample))
 
 
 DEFAULT_BASE = MLE()
 
 
-def _maximum(sample: Sample) -> Lifetime:
+def most_likely(sample: Sample) -> Lifetime:
+    """Return the lives of greatest likelihood, with NaN and a reason where there are none."""
     family, rows = sample.family, sample.rows
     # Samples that differ only in their unit share one solution.
     standard = rows._replace(log_unit=0.0, shift=0.0)
@@ -59,17 +58,38 @@ def _maximum(sample: Sample) -> Lifetime:
         )
     if family.nuisance == LOCATION:
         return _with_location(sample, valid)
-    life = family.standard_lifetime
     if family.nuisance == SHAPE:
-        log_v = find_root(lambda x: -_profile_score(standard, family, x), valid, 0.3, **LOG_SHAPES)
+        life = _with_shape(standard, family, valid)
         reason = "the likelihood has no maximum at any shape."
-        escaped = np.isin(log_v, list(LOG_SHAPES.values()))
-        log_v = sample.undefined(log_v + valid, escaped, reason, "Use Bayes with with_shape.")
-        life = family.given(np.exp(log_v))
-    likelihood = likelihood_of(standard, life)
-    reason = "the likelihood has no maximum: no unit is known to have lasted any time."
-    peak = sample.undefined(likelihood.peak(), ~likelihood.has_peak, reason, _ADVICE)
+        peak = sample.undefined(
+            life.log_theta, np.isnan(life.log_theta), reason, "Use Bayes with a proper prior."
+        )
+    else:
+        life = family.standard_lifetime
+        likelihood = likelihood_of(standard, life)
+        peak = sample.undefined(likelihood.peak(), ~likelihood.has_peak, _no_peak(rows), _ADVICE)
     return life.at(peak + life.v * rows.log_unit)
+
+
+def _no_peak(rows: Rows) -> str:
+    if rows.has_late_entry:
+        return "the likelihood has no maximum: it never falls as the lives get shorter."
+    return "the likelihood has no maximum: no unit is known to have lasted any time."
+
+
+def _with_shape(rows: Rows, family: Family, valid: Array) -> Lifetime:
+    if family != Weibull() or rows.intervals.counts.any():
+        return ShapeSearch(rows).fit(family).life
+
+    # A Weibull's theta then has a closed form, and its profile is concave even with late entry.
+    def falling(log_v: Array) -> Array:
+        likelihood = likelihood_of(rows, family.given(np.exp(log_v)))
+        return -shape_score(likelihood, family, likelihood.peak())
+
+    log_v = find_root(falling, valid, 0.3, **LOG_SHAPES)
+    escaped = np.isin(log_v, list(LOG_SHAPES.values()))
+    life = family.given(np.exp(np.where(escaped, np.nan, log_v + valid)))
+    return life.at(likelihood_of(rows, life).peak())
 
 
 def shape_score(likelihood: Likelihood, family: Family, peak: Array) -> Array:
@@ -84,11 +104,6 @@ def shape_score(likelihood: Likelihood, family: Family, peak: Array) -> Array:
         return moved.unitless_constant + moved.theta_term(moved.start + (peak - likelihood.start))
 
     return derivative(height, np.log(likelihood.life.shape))
-
-
-def _profile_score(rows: Rows, family: Family, log_v: Array) -> Array:
-    likelihood = likelihood_of(rows, family.given(np.exp(log_v)))
-    return shape_score(likelihood, family, likelihood.peak())
 
 
 def _with_location(sample: Sample, valid: Array) -> Lifetime:
@@ -106,8 +121,11 @@ def _with_location(sample: Sample, valid: Array) -> Lifetime:
             exposed = (upper + gap) * rate
             return np.where(lower + gap > 0, 1.0, -1 / (exposed * special.exprel(exposed)))
 
-        begun = rows.survivors.total(lambda t, _, gap: 1.0 * (t + gap > 0), gap)
-        return rows.timed.units + begun + rows.intervals.total(pull, gap, rate)
+        def beyond(group: Group) -> Array:
+            return group.total(lambda t, _, gap: 1.0 * (t + gap > 0), gap)
+
+        begun = rows.timed.units + beyond(rows.survivors) - beyond(rows.followed)
+        return begun + rows.intervals.total(pull, gap, rate)
 
     gap = first * find_root(slope, 1e-300 + valid, 0.1, lowest=1e-300, highest=1.0, tolerance=1e-16)
     return family.given(first - gap).at(likelihood_of(rows, family.given(-gap)).peak())

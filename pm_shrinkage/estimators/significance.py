@@ -9,8 +9,9 @@ from pm_shrinkage.data.likelihood import likelihood_of
 from pm_shrinkage.estimators.base import SCALES
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.linear import BalakrishnanAMLE
-from pm_shrinkage.estimators.mle import DEFAULT_BASE, LOG_SHAPES
+from pm_shrinkage.estimators.mle import DEFAULT_BASE
 from pm_shrinkage.estimators.sample import Sample
+from pm_shrinkage.estimators.shape_fit import LOG_SHAPES
 from pm_shrinkage.numerics import Array, Function
 from pm_shrinkage.numerics.laws import Continuous, LogGamma
 from pm_shrinkage.numerics.special import log_tails
