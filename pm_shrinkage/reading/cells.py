@@ -62,10 +62,11 @@ class Disguise(Enum):
     HIDDEN_ROW = "is in a hidden or filtered row, and was read. Delete such rows to leave them out"
     HIDDEN_COLUMN = "is in a hidden column, and was read. Show the column if it is the right one"
     STRUCK = "is struck through, and was read. Delete such rows to leave them out"
-    FORMATTED = "is shown as something else by its format, and was read as stored. Clear the format"
-    STALE = "is the saved result of a formula that is only calculated by hand. Recalculate it"
+    FORMATTED = "was read as stored, but its format shows something else. Type what is meant"
+    CONDITIONAL = "was read as stored, but a conditional format may show more. Type what is meant"
+    STALE = "is from a formula that may not have been calculated. Recalculate and save it"
     MERGED = "is merged over several rows, and was counted in each. Give each row its own number"
-    STYLED = "stands out by its colour or font. If that marks a survivor, add a status column"
+    STYLED = "differs from the row above in colour or font. If that marks survivors, add a status"
 
 
 class Area(NamedTuple):
@@ -129,9 +130,13 @@ def quoted(cell: Cell) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def too_large(size: str) -> ValueError:
+class TooLargeError(ValueError):
+    """A source is past the limits."""
+
+
+def too_large(size: str) -> TooLargeError:
     """Return the error for a source past the limits."""
-    return ValueError(
+    return TooLargeError(
         f"source must have at most {MAX_ROWS:,} rows and {MAX_BYTES // 10**6} MB, got {size}. "
         "Merge equal rows into a count column, or pass arrays to LifeTest.from_events."
     )

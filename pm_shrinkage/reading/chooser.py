@@ -116,7 +116,13 @@ class Chooser:
 
     def _lives(self) -> Candidates:
         """Return the columns that could hold every unit's time, or only one outcome's."""
-        times = [c for c in self.named("time") if c.numeric or (c.header.exact and not c.dated)]
+        # One date among numbers is a slip, to be refused by its row.
+        undated = [
+            c
+            for c in self.named("time", exact=True)
+            if not c.dated or any(map(str.isdecimal, c.sample))
+        ]
+        times = [column for column in self.named("time") if column.numeric or column in undated]
         if any(column.dated for column in self.free):
             # Beside a date, a bare "time" of 10:30 is the time of day.
             times = [c for c in times if c.header.unit or not c.clock or c.header.words != {"time"}]

@@ -227,7 +227,10 @@ class Column:
         cell = self.cells[self.codes[index]]
         text = written(cell)
         if text.startswith("="):
-            cause = "is a formula with no saved result. Recalculate and save it in a spreadsheet."
+            cause = (
+                "is a formula with no saved result. Recalculate and save it in a spreadsheet "
+                "(in LibreOffice, with Recalculate Hard)."
+            )
         elif self.footnote and self.rows[index] == self.footnote:
             cause += f" If the data end above this row, pass last_row={self.footnote - 1}."
         shown = quoted(cell) if text else "the empty cell"

@@ -61,13 +61,12 @@ def _disguises(table: Table) -> Iterator[str]:
     }
     for disguise, areas in disguised.items():
         for column in concerned.get(disguise, columns.values()):
-            marked = np.zeros(len(table.rows), dtype=bool)
-            for area in (area for area in areas if column.index in area.columns):
-                marked[slice(*np.searchsorted(table.rows, [area.rows.start, area.rows.stop]))] = (
-                    True
-                )
-            if marked.any() and not (disguise is Disguise.STYLED and marked.all()):
-                yield str(column.error(int(marked.argmax()), f"{disguise.value}."))
+            # The first row differs from the header as a matter of course.
+            skipped = int(disguise is Disguise.STYLED)
+            spans = [(a.rows.start, a.rows.stop) for a in areas if column.index in a.columns]
+            first, stop = np.searchsorted(table.rows[skipped:], np.reshape(spans, (-1, 2))).T
+            if (marked := first[first < stop]).size:
+                yield str(column.error(marked.min() + skipped, f"{disguise.value}."))
                 break
 
 

@@ -38,7 +38,7 @@ def open_sheet(source: Any, options: Options) -> Sheet:
     if isinstance(content, bytes):
         if content.startswith(_WORKBOOKS):
             # Deferred, since importing openpyxl takes longer than reading a small text file.
-            from pm_shrinkage.reading.workbook import open_workbook
+            from pm_shrinkage.reading.workbooks import open_workbook
 
             _refuse_unused(options, "a workbook", "separator", "encoding")
             return open_workbook(content, name, options)

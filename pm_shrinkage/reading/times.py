@@ -133,7 +133,9 @@ def _readings(column: Column, code: int, text: str) -> tuple[float, float]:
     if not all(map(math.isnan, readings)):
         return readings
     if is_date(text):
-        raise column.cell_error(code, "is a date. Name columns of dates with start= and end=.")
+        raise column.cell_error(
+            code, "is a date. Name columns of dates with start= and end=, or clear its format."
+        )
     raise column.cell_error(
         code, "is not a number. Correct it, or name the right column with time= or its like."
     )
