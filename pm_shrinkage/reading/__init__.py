@@ -4,7 +4,8 @@ A source yields numbered rows of cells (`sources`, `text`, `workbooks`). The fir
 the data start (`head`), and the rest are gathered into columns (`table`, `columns`). Headers and
 values show what each column is for (`roles`, `chooser`, `companions`). Those that have a role are
 parsed (`times`, `dates`, `status`) and put together (`layouts`, `tallies`), and the others are kept
-(`covariates`). What the file does not settle is refused (`questions`) or warned of (`doubts`).
+(`covariates`, `groups`). What the file does not settle is refused (`questions`) or warned
+of (`doubts`).
 """
 
 from __future__ import annotations
@@ -15,13 +16,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
 from pm_shrinkage import _checks
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.exceptions import DoubtfulReadingWarning, ShrinkageWarning
-from pm_shrinkage.reading.covariates import covariates, pooled_groups, select
+from pm_shrinkage.reading.covariates import covariates, select
 from pm_shrinkage.reading.doubts import doubt_columns, doubt_rows
+from pm_shrinkage.reading.groups import pooled_groups
 from pm_shrinkage.reading.layouts import build
 from pm_shrinkage.reading.options import Options
 from pm_shrinkage.reading.roles import assign
@@ -155,14 +158,16 @@ def read(
     options = Options.checked(given)
     _checks.instance("verbose", verbose, bool, "True or False")
     table = collect(open_sheet(source, options), options)
-    assign(table, options)
-    check_rows(table, options)
-    select(table, options)
-    table.doubts += doubt_columns(table, options)
-    test, origin = build(table, options)
-    table.doubts += doubt_rows(table, test, origin, options)
-    warnings: list[ShrinkageWarning] = [*map(DoubtfulReadingWarning, table.doubts)]
-    warnings += pooled_groups(table, test, origin)
+    # Columns are compared while they may still hold anything, infinities included.
+    with np.errstate(invalid="ignore", over="ignore"):
+        assign(table, options)
+        check_rows(table, options)
+        select(table, options)
+        table.doubts += doubt_columns(table, options)
+        test, origin = build(table, options)
+        table.doubts += doubt_rows(table, test, origin, options)
+        warnings: list[ShrinkageWarning] = [*map(DoubtfulReadingWarning, table.doubts)]
+        warnings += pooled_groups(table, test, origin)
     test = replace(
         test,
         covariates=covariates(table, origin),

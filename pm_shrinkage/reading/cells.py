@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import numbers
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -9,7 +10,7 @@ from dataclasses import dataclass, field
 from datetime import date, time, timedelta
 from decimal import Decimal
 from enum import Enum
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,10 @@ ALIGNED = "  "
 MAX_ROWS = 10_000_000
 MAX_BYTES = 500_000_000
 
+# One odd cell slows down only this many neighbours.
+_BATCH_CELLS = 2000
+# With more digits than this, a number may overflow.
+_MOST_DIGITS = 300
 _VISIBLE = str.maketrans("\uff0e\uff0c", ".,", "\ufeff\u200b\u200e\u200f")
 GROUPING = " '\u2019\u00a0\u202f\u2009"
 NUMBER = {
@@ -195,36 +200,33 @@ def as_number(text: str) -> tuple[float, float]:
 
 def as_numbers(cells: Sequence[Cell]) -> dict[str, np.ndarray]:
     """Return the cells' values with each decimal mark. NaN where a cell is no such number."""
-    readings = _plain_readings(cells)
-    point, comma = readings.values()
-    for at in np.flatnonzero(np.isnan(point) & np.isnan(comma)).tolist():
-        point[at], comma[at] = as_number(written(cells[at]))
-    return readings
+    values = np.empty((2, len(cells)))
+    for start in range(0, len(cells), _BATCH_CELLS):
+        batch = cells[start : start + _BATCH_CELLS]
+        try:
+            readings = _plain_numbers(batch)
+        except (TypeError, ValueError):
+            pairs = [as_number(written(c)) if isinstance(c, str) else (c, c) for c in batch]
+            readings = np.transpose(pairs)
+        values[:, start : start + len(batch)] = readings
+    return dict(zip(".,", values, strict=True))
 
 
-def _plain_readings(cells: Sequence[Cell]) -> dict[str, np.ndarray]:
-    """Read at once the cells that are digits with at most one mark, as nearly all are."""
-    typed = np.array([np.nan if isinstance(cell, str) else cell for cell in cells], dtype=float)
-    readings = {".": typed, ",": typed.copy()}
-    texts = np.array([c if isinstance(c, str) and len(c) < 25 else "" for c in cells], dtype=str)
-    if not texts.size:
-        return readings
-    texts = np.strings.strip(texts)
-    for mark, other in (".,", ",."):
-        at = np.strings.find(texts, mark)
-        mine = np.flatnonzero((at >= 0) | (mark == "."))
-        if not mine.size:
-            continue
-        mine = mine[np.strings.isdecimal(np.strings.replace(texts[mine], mark, "", 1))]
-        digits, at = texts[mine], at[mine]
-        values = np.array([float(text.replace(",", ".")) for text in digits.tolist()])
-        grouped = (at > 0) & (at <= 3) & (np.strings.str_len(digits) == at + 4)
-        grouped &= ~np.strings.startswith(digits, "0")
-        readings[mark][mine] = values
-        readings[other][mine] = np.select(
-            [at < 0, grouped], [values, np.rint(1000 * values)], np.nan
-        )
-    return readings
+def _plain_numbers(cells: Sequence[Any]) -> np.ndarray:
+    """Read at once cells that are all digits with one kind of mark, as nearly all are, or raise."""
+    text = "|".join(cells)
+    mark = "," if "," in text else "."
+    lengths = np.fromiter(map(len, cells), int)
+    if text.encode().translate(None, f"0123456789|{mark}".encode()) or lengths.max() > _MOST_DIGITS:
+        raise ValueError(text)
+    own = np.fromiter(
+        map(float, cells if mark == "." else [c.replace(",", ".") for c in cells]), float
+    )
+    # With the other decimal mark, "1.234" is 1234 and "1.23" is no number.
+    at = np.fromiter(map(str.find, cells, itertools.repeat(mark)), int)
+    grouped = (at > 0) & (at <= 3) & (lengths == at + 4) & (own >= 10.0 ** (at - 1))
+    other = np.select([at < 0, grouped], [own, np.rint(1000 * own)], np.nan)
+    return np.array([own, other] if mark == "." else [other, own])
 
 
 def _is_number(text: str) -> bool:

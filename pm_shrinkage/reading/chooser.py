@@ -14,6 +14,7 @@ from pm_shrinkage.reading.options import Options
 from pm_shrinkage.reading.questions import question, tally_question
 
 _TIMES = (("time",), ("failures", "suspensions"), ("lower", "upper"), ("start", "end"))
+_FEWEST_CYCLES = 100
 _BOUNDS = ("lower", "start")
 _TALLY_ROLES = {"time", "lower", "upper", "failures", "suspensions", "tested", "entry"}
 
@@ -127,6 +128,11 @@ class Chooser:
             # Beside a date, a bare "time" of 10:30 is the time of day.
             times = [c for c in times if c.header.unit or not c.clock or c.header.words != {"time"}]
         bounded = any(self.named(role, exact=True) or role in self.chosen for role in _BOUNDS)
+        if not (times or bounded or self.named("end")):
+            # A "truncated time" with no other time is the life itself.
+            times = [
+                c for c in self.named("truncation") if "truncated" in c.header.words and c.measured
+            ]
         outcomes = times + [
             column
             for column in self.named("status", exact=True)
@@ -161,6 +167,11 @@ class Chooser:
         if len(pairs) != 1 or not {*timed, *found["lower"], *found["upper"]} <= {*pairs[0]}:
             return None
         lower, upper = pairs[0]
+        # A strength may stand for a life, unless there is a life as well.
+        if lower.header.stress and any(
+            c.measured and not c.header.kind for c in numeric if c not in pairs[0]
+        ):
+            return None
         return None if np.any(lower.numbers > upper.numbers) else (lower, upper)
 
     def _inspected(self, start: Column, end: Column) -> bool:
@@ -187,9 +198,17 @@ class Chooser:
         if len(self.free) == 1:
             header = self.free[0].header
             return [] if header.exact and header.kind not in (None, "truncation") else numeric
+        # Fatigue tests call the life N, which elsewhere is a count.
+        if any(c.header.words == {"n"} and np.all(c.numbers > _FEWEST_CYCLES) for c in numeric):
+            return []
         open_ = [c for c in numeric if not (c.header.kind or c.header.aside or c.header.stress)]
+        open_ = [column for column in open_ if not column.calendar]
+        has_status = "status" in self.chosen or bool(self.named("status"))
+        if has_status and not any(column.measured for column in open_):
+            # A test of strength: the stress at which each unit failed.
+            open_ += [c for c in numeric if c.header.stress and not c.header.kind]
         # A flag under an unknown header leaves too much unknown.
-        if any(c.flags for c in open_) and not ("status" in self.chosen or self.named("status")):
+        if any(column.flags for column in open_) and not has_status:
             open_ = [column for column in open_ if column.header.unit]
         measured = [c for c in open_ if c.name and (c.measured or c.header.unit)]
         with_unit = [column for column in measured if column.header.unit]
@@ -239,6 +258,9 @@ class Chooser:
         whole = [column for column in self.named("status", "count", exact=True) if column.whole]
         failures = [column for column in whole if column.header.words & words.FAILED]
         suspensions = [column for column in whole if column.header.words & words.SURVIVED]
+        suspensions += [
+            c for c in whole if c.header.kind == "count" and c.header.words & words.CENSOR
+        ]
         if bounded:
             suspensions += [column for column in self.named("removed", exact=True) if column.whole]
         tested = [column for column in self.named("tested") if column.several or column.broken]
@@ -248,11 +270,12 @@ class Chooser:
         if not failures and not suspensions:
             failures = [c for c in self.free if c.whole and c.header.words & words.FAILED]
             failures = [c for c in failures if c.header.words & (words.CUMULATIVE | words.PLURALS)]
-        if not failures and tested and not self._has_status():
+        if not failures and tested and not (self._has_status() or self.named("status")):
             # "Number cracked", "Rejects".
             others = [c for c in self.free if c.whole and c.header.kind in (None, "count")]
             others = [c for c in others if not (c.header.unit or c.header.stress or c.identifies)]
-            failures = [c for c in others if c.below(tested[0]) and not c.serial]
+            failures = [c for c in others if c.below(tested[0])]
+            failures = [c for c in failures if not (c.serial and c.numbers[0] == 1)]
         if len(failures) != 1:
             return {"failures": failures, "suspensions": [], "tested": []}
         counts = "failures" in self.chosen or self._counts_failures(failures[0])
@@ -283,7 +306,10 @@ class Chooser:
         if any(not other.header.words & words.SURVIVED for other in others):
             return False
         plural = said & (words.PLURALS | words.CUMULATIVE) or column.header.kind == "count"
-        return bool(np.any(column.numbers > (1 if plural else 2)) and (plural or "failed" in said))
+        # Codes for the kinds of event seldom go beyond 2.
+        return bool(
+            np.any(column.numbers > (1 if plural else 2)) and (plural or "event" not in said)
+        )
 
     def _times_of_tallies(
         self, found: Candidates, rest: list[Column], tested: list[Column]
@@ -310,9 +336,7 @@ def _named_as_bounds(lower: Column, upper: Column) -> bool:
     names = [
         re.sub(r"[\W_]+", "", words.plain(re.split(r"[(\[]", c.name)[0])) for c in (lower, upper)
     ]
-    if lower.header.stress or lower.header.aside:
-        return False
-    return any(
+    return not lower.header.aside and any(
         names[0] != (stem := strip(names[0], low)) and names[1] != stem == strip(names[1], high)
         for low, high in words.BOUND_MARKS
         for strip in (str.removeprefix, str.removesuffix)
@@ -322,7 +346,9 @@ def _named_as_bounds(lower: Column, upper: Column) -> bool:
 def _counts_all(column: Column) -> bool:
     """Whether a column counts units whatever became of them."""
     header = column.header
-    counts = (header.kind == "count" and header.exact) or header.words <= words.AMOUNTS
+    counts = (header.kind == "count" and header.exact) or header.words <= words.AMOUNTS | {
+        "inspected"
+    }
     return column.several and bool(header.words) and counts
 
 
@@ -333,5 +359,5 @@ def _tally(failures: Column, tested: Column) -> bool:
     if tested.numbers[0] == len(tested.codes) and (np.all(steps == 1) or not steps.any()):
         return False
     counting = failures.header.words & words.PLURALS or failures.header.kind == "count"
-    sized = tested.header.words & {"risk", "size", "ss"}
+    sized = tested.header.words & {"risk", "size"}
     return bool(counting or sized or np.array_equal(steps, failures.numbers[:-1]))

@@ -130,6 +130,11 @@ class Column:
         return bool(np.all(np.diff(self.numbers) > 0)) and len(self.codes) > 1
 
     @property
+    def calendar(self) -> bool:
+        """Whether it gives a year, and not a number of years."""
+        return "year" in self.header.words and bool(np.all(np.abs(self.numbers - 2000) < 100))
+
+    @property
     def measured(self) -> bool:
         """Whether it holds numbers that neither name the units nor flag them."""
         return self.numeric and not (self.serial or self.flags or self.identifies)
@@ -258,6 +263,12 @@ def are_levels(distinct: int, rows: int) -> bool:
 def labels(columns: Sequence[Column]) -> str:
     """List columns for a message."""
     return ", ".join([column.label for column in columns[:12]] + ["..."] * (len(columns) > 12))
+
+
+def listed(cells: Sequence[Cell]) -> str:
+    """List a few distinct cells for a message."""
+    shown = list(dict.fromkeys(map(quoted, cells[:FEW_LEVELS])))
+    return ", ".join(shown[:6] + ["..."] * (len(shown) > 6))
 
 
 def find(argument: str, wanted: str | int, columns: list[Column]) -> Column:

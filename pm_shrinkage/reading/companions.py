@@ -9,9 +9,6 @@ from pm_shrinkage.reading.chooser import Chooser
 from pm_shrinkage.reading.columns import Column, labels
 from pm_shrinkage.reading.questions import tally_question
 
-# Things that a column may count, though it may also list or weigh them.
-_THINGS = {"specimens", "samples", "parts", "devices", "vehicles", "cases", "occurrences"}
-
 
 def choose_companions(chooser: Chooser, layout: tuple[str, ...]) -> None:
     """Choose the columns that go with a layout's own."""
@@ -50,31 +47,32 @@ def _choose_entry(chooser: Chooser) -> None:
     ]
     limits = [c for c in marks if c.broken or (c.numeric and not c.serial and _limits(c))]
     for column in sides:
-        if column.levels & {"right", "r", "interval censored"}:
+        if column.levels & {"right", "r", "interval censored"} and column.header.words != {"tr"}:
             raise _right_truncation(chooser, [*limits, column], "")
+    left = [side for side in sides if side.levels & {"left", "l"}]
     for column in limits:
-        said = column.header.words
-        late = column.header.kind == "entry" or any(side.levels & {"left", "l"} for side in sides)
+        late = column.header.kind == "entry" or bool(left)
         beyond = ages is not None and not np.any(column.numbers < ages.numbers)
         if beyond and not (late or column.broken):
             raise _right_truncation(chooser, [column], f" If not, pass ignore={column.argument}.")
-        fits = ages is not None and not np.any(column.numbers > ages.numbers)
-        # A short or common word needs the values to bear it out.
-        if "entry" in chosen or not (said & {"entry", "truncation"} or (late and fits)):
+        if "entry" in chosen:
             continue
-        if (column.flags and len(column.codes) > 3) or not (column.header.exact and (late or fits)):
-            raise chooser.ask(column, "entry", "may hold the age at which each unit came into view")
-        chooser.take("entry", [column])
-    if "entry" in chosen:
-        for side in sides:
-            untruncated = side.spread(
-                [words.spelling(str(c)) not in ("left", "l") for c in side.cells]
-            )
-            if side.levels & {"left", "l"}:
-                side.refuse(
-                    untruncated & (chosen["entry"].numbers > 0),
-                    f"contradicts the age at entry in {chosen['entry'].label}. Correct one.",
-                )
+        fits = ages is not None and not np.any(column.numbers > ages.numbers)
+        flag = column.flags and len(column.codes) > 3
+        if left or column.header.words & {"entry", "truncation"}:
+            if flag or not (column.header.exact and (late or fits)):
+                raise chooser.ask(column, "entry", "may hold the age at which each unit entered")
+            chooser.take("entry", [column])
+        # A short word such as "tl" needs the values to bear it out: they are no test setting.
+        elif late and fits and column.header.exact and not flag:
+            varied = "0" in column.values or len(column.cells) > 2 / 3 * len(column.codes)
+            chooser.take("entry", [column] if varied else [])
+    for side in left if "entry" in chosen else ():
+        untruncated = [words.spelling(str(cell)) not in ("left", "l") for cell in side.cells]
+        side.refuse(
+            side.spread(untruncated) & (chosen["entry"].numbers > 0),
+            f"contradicts the age at entry in {chosen['entry'].label}. Correct one.",
+        )
 
 
 def _limits(column: Column) -> bool:
@@ -137,15 +135,17 @@ def _choose_count(chooser: Chooser, layout: tuple[str, ...]) -> None:
     if "lower" in layout and not counts:
         found = [c for c in chooser.named("status", exact=True) if c.numeric and not c.flags]
         counts = [column for column in found if column.header.words & words.FAILED - {"event"}]
-    things = [c for c in chooser.free if c.header.words and c.header.words <= _THINGS]
+    things = [column for column in chooser.free if column.header.words in words.THINGS]
     chooser.take("count", counts or [c for c in things if _could_count(c) and len(things) == 1])
 
 
 def _could_count(column: Column) -> bool:
-    """Whether a column's numbers are uneven, as counts are and as labels or one size are not."""
+    """Whether a column's numbers run from a few upwards, and are no list of 1 to n in any order."""
+    if not column.several:
+        return False
     numbers = np.unique(column.numbers)
-    labelled = len(numbers) == len(column.codes) and numbers[-1] < 2 * numbers[0] + len(numbers) - 1
-    return column.several and len(numbers) > 1 and not labelled
+    listing = len(numbers) == len(column.codes) >= numbers[-1]
+    return len(numbers) > 1 and numbers[0] <= 3 and not listing
 
 
 def _mostly_ones(column: Column) -> bool:
@@ -157,7 +157,8 @@ def _choose_status(chooser: Chooser) -> None:
     exact = [column for column in named if column.header.exact]
     # A column that tells left from right censoring says more than a flag beside it.
     untimed = words.UNTIMED | {"left", "l"}
-    chooser.take("status", [c for c in exact if c.sided and c.levels & untimed][:1])
+    censoring = [c for c in exact if c.header.words & (words.CENSOR | {"censored"})]
+    chooser.take("status", [c for c in censoring if c.sided and c.levels & untimed][:1])
     chooser.take("status", [c for c in exact if c.flags or c.numeric] or exact)
     chooser.take("status", [column for column in named if column.flags])
     chooser.take(

@@ -133,6 +133,7 @@ def _try_order(
 
 
 def _moment(text: str, order: str) -> datetime | None:
+    """Parse a date in a given order. pandas takes an order only as a hint, or one exact format."""
     try:
         if _ISO.fullmatch(text) and text[-1] not in "Mm":
             moment = datetime.fromisoformat(text)

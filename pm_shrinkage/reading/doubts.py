@@ -81,12 +81,20 @@ def _other_lives(table: Table, time: Column) -> Iterator[str]:
     rivals = [c for c in others if "survival" in c.header.words and not _falls_from_one(c, time)]
     if weak or not header.exact:
         rivals += [column for column in others if column.header.unit and column not in rivals]
-    if weak and not (header.unit and header.kind is None):
+    # "Kilometers" is a life, but "week" may be a place in the calendar.
+    if weak and not (
+        header.kind is None and header.unit and header.words - {"day", "week", "month", "year"}
+    ):
         rivals += [c for c in others if c not in rivals and (header.kind is None or not c.repeats)]
     if rivals:
         yield (
             f"The times were taken from {time.label}, but {labels(rivals)} may be the life. "
             f"Name the right column with time=, as in time={rivals[0].argument}."
+        )
+    if header.stress and header.kind is None and time.repeats and "status" in table.columns:
+        yield (
+            f"The times were taken from {time.label}, which looks like a setting of the test. "
+            f"Pass time={time.argument} if life is measured in it."
         )
     if header.kind == "status" and header.words & words.PLURALS and time.whole:
         periods = [column for column in table.unused if column.rising]
@@ -142,7 +150,7 @@ def _entries(table: Table, options: Options) -> Iterator[str]:
         )
         if timelike or (header.kind is None and (unlikely or from_zero)):
             name = column.argument
-            bounds = f"lower={name} and upper={time.argument} if it is the last inspection, "
+            bounds = f"or lower={name} and upper={time.argument} if it is the last inspection, "
             yield (
                 f"{column.label} is never above {latest.label}, but was not used. Pass "
                 f"entry={name} if it is the age at which each unit came under observation, "
@@ -193,6 +201,8 @@ def _unmarked_survivors(table: Table, test: LifeTest, options: Options) -> Itera
                 f"Every unit was taken as failed, but {column.label} may be a status. Pass "
                 f"status={column.argument} if so, or ignore={column.argument} if not."
             )
+    if "count" in table.columns and table.columns["count"].header.words & words.FAILED:
+        return
     top = test.lower.max()
     last = test.lower == top
     if (tied := test.counts[last].sum()) < 2:
@@ -261,19 +271,16 @@ def _counts(table: Table, test: LifeTest, origin: np.ndarray) -> Iterator[str]:
                 f"rows count failures among them, or ignore={name}."
             )
             continue
-        if (
-            "count" in table.columns
-            or header.stress
-            or header.aside
-            or header.unit
-            or column.identifies
-        ):
+        if "count" in table.columns or header.stress or header.aside or header.unit:
             continue
         # Units fail singly or in small numbers, and survive together. Codes run 1, 2, 3.
-        uneven = np.nanmax(sizes) > 2 * len(column.cells) and np.nanmin(sizes) >= 0
+        uneven = np.nanmax(sizes) > 2 * len(column.cells) and not header.words & words.GROUPS
         together = not failed[np.nanargmax(sizes)] and np.any(sizes[failed] == 1)
-        singly = np.mean(sizes == 1) >= 0.5 and np.nanmin(sizes) == 1 and not column.name
-        if (uneven and together and np.median(sizes[failed]) <= 3) or singly:
+        singly = np.mean(sizes == 1) >= 0.5 and np.nanmin(sizes) == 1
+        if column.name:
+            singly &= header.kind == "count" and not header.words & words.GROUPS
+        things = header.words in words.THINGS
+        if things or singly or (uneven and together and np.median(sizes[failed]) <= 3):
             yield (
                 f"Each row was taken as one unit, but {column.label} may count them. Pass "
                 f"count={name} if so, or ignore={name} if not."

@@ -9,7 +9,7 @@ import numpy as np
 
 from pm_shrinkage.reading import words
 from pm_shrinkage.reading.cells import is_absent, quoted, written
-from pm_shrinkage.reading.columns import Column
+from pm_shrinkage.reading.columns import Column, listed
 from pm_shrinkage.reading.options import Options
 from pm_shrinkage.reading.table import Table
 from pm_shrinkage.reading.words import plain, spelling, tokens, understand
@@ -75,10 +75,13 @@ def _note(table: Table, keys: list[str], kinds: list[str], stated: bool) -> None
         note += " No other value occurs: if 1 marks a survivor, pass survived=1."
     table.notes.append(note)
     explained = column.header.words & (words.CENSOR | {"censored"}) or "lower" in table.columns
-    if meant.get("left") == _LEFT and not (explained or stated or meant.keys() & {"right"}):
+    # Under "failure", left and right may be the side that failed.
+    paired = "right" in meant and not column.header.words & (words.FAILED - {"event"})
+    if meant.get("left") == _LEFT and not (explained or stated or paired):
         table.doubts.append(
             f"{quoted(spellings['left'])} in {column.label} was taken to mean a failure by that "
-            "time. If such a unit left the test working, pass survived='left'."
+            "time. If such a unit left the test working, pass survived='left'. If it names a side, "
+            f"pass ignore={column.argument}."
         )
 
 
@@ -193,8 +196,7 @@ def _doubt(table: Table, key: str, present: set[str], stated: bool) -> str:
         return f"gives no status. Fill it in, or pass failed={key!r} or survived={key!r}."
     if stated:
         return "is not known as a failure or a survivor. List it in failed= or survived=."
-    held = sorted({quoted(cell) for cell in column.cells})
-    values = ", ".join(held[:6] + ["..."] * (len(held) > 6))
+    values = listed(sorted(column.cells, key=written))
     doubt = f"could be a failure or a survivor (the column holds {values})."
     recode = "Write Failed, Left, Interval or Right in place of each code"
     if column.numeric and len(present) > 2 and "lower" in table.columns:

@@ -10,6 +10,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -205,14 +206,18 @@ def _gather(sheet: Sheet, rows: Iterator[Row], names: list[str]) -> tuple[list[C
     codes, numbers, lengths = [array("i") for _ in names], array("i"), array("i")
     last: list[Row] = []
     while batch := list(itertools.islice(rows, _BATCH_ROWS)):
-        cells = [row for _, row in batch]
-        if set(map(len, cells)) != {width} or not _start_with_entries(cells):
-            batch = [(number, row) for number, row in batch if any(map(written, row))]
-            cells = [_fitted(sheet, number, row, width) for number, row in batch]
-        numbers.extend([number for number, _ in batch])
-        lengths.extend([len(row) for _, row in batch])
-        for known, coded, column in zip(seen, codes, zip(*cells, strict=True), strict=False):
-            coded.extend(map(known.__getitem__, column))
+        places, cells = zip(*batch, strict=True)
+        sizes = list(map(len, cells))
+        if sizes.count(width) < len(sizes) or not _start_with_entries(cells):
+            if not (batch := [(number, row) for number, row in batch if any(map(written, row))]):
+                continue
+            places = tuple(number for number, _ in batch)
+            sizes = [len(row) for _, row in batch]
+            cells = tuple(_fitted(sheet, number, row, width) for number, row in batch)
+        numbers.fromlist(list(places))
+        lengths.fromlist(sizes)
+        for known, coded, column in zip(seen, codes, zip(*cells, strict=True), strict=True):
+            coded.fromlist(list(map(known.__getitem__, column)))
         last = (last + batch[-_FOOTER_ROWS - 1 :])[-_FOOTER_ROWS - 1 :]
     numbered, footnote = np.asarray(numbers), _footnote(last)
     columns = [
@@ -230,10 +235,14 @@ def _gather(sheet: Sheet, rows: Iterator[Row], names: list[str]) -> tuple[list[C
     return columns, np.asarray(lengths)
 
 
-def _start_with_entries(rows: list[Sequence[Cell]]) -> bool:
+def _start_with_entries(rows: Sequence[Sequence[Any]]) -> bool:
     """Whether each row plainly has something in its first cell, so that none is empty."""
-    firsts = [cell for cell in map(operator.itemgetter(0), rows) if isinstance(cell, str)]
-    return all(firsts) and "".join([cell[0] for cell in firsts] or "0").isalnum()
+    firsts = list(map(operator.itemgetter(0), rows))
+    try:
+        # White space and invisible marks sort outside the digits and letters.
+        return not isinstance(least := min(firsts), str) or (least >= "0" and max(firsts) < "{")
+    except TypeError:
+        return False
 
 
 def _fitted(sheet: Sheet, number: int, row: Sequence[Cell], width: int) -> Sequence[Cell]:

@@ -14,6 +14,8 @@ from pm_shrinkage.reading.times import Numbers, finite_times, refuse_marks
 
 # Headers that say that the units of one row go on to the next.
 _FOLLOWED = {"risk", "atrisk", "nrisk", "on", "entering", "remaining", "readout", "readpoint"}
+# Headers that may count all the units that work, as "suspended" and "censored" do not.
+_WORKING = words.SURVIVED - {"censored", "suspended", "suspension", "suspensions", "susp"}
 
 
 class Readouts:
@@ -70,6 +72,11 @@ def from_tallies(
     ):
         tested, suspensions = failures + suspensions, None
 
+    if suspensions is not None and tested is not None:
+        units = failures.sum() + suspensions.sum()
+        if any(tested[way.first].sum() == units for way in _ways(table, ends)):
+            # The rows account for every unit, so the numbers tested add nothing.
+            tested = None
     if suspensions is not None and tested is None:
         _check_flags(table, failures, suspensions)
         survivors = suspensions
@@ -104,12 +111,10 @@ def _are_those_left(
     """Whether a column counts all that were found working, and not only those withdrawn."""
     if tested is not None:
         return np.array_equal(tested, failures + working)
-    if "suspensions" in options.columns:
+    said = table.columns["suspensions"].header.words
+    if "suspensions" in options.columns or not said & _WORKING:
         return False
-    if (
-        table.columns["suspensions"].header.words & {"pass", "passed"}
-        and np.mean(working > 0) > 0.5
-    ):
+    if said & {"pass", "passed"} and np.mean(working > 0) > 0.5:
         return bool(np.any((working > 0) & (failures > 0)))
     # Two rows may fall by just their failures through chance.
     return any(

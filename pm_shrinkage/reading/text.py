@@ -94,6 +94,7 @@ def _decode(content: bytes, options: Options) -> tuple[str, str]:
                 f"row {row}: the text is not valid {encoding}. Pass the right encoding=."
             ) from None
     # Code pages agree on digits and punctuation, so a wrong guess cannot change a number.
+    # charset-normalizer does no better: from a few accents it takes French for cp1250.
     return content.decode("cp1252", "replace"), " in a legacy code page (taken as cp1252),"
 
 

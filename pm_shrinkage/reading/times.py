@@ -70,6 +70,9 @@ def read_numbers(table: Table, roles: list[str], options: Options) -> dict[str, 
             if role == "entry":
                 # A unit with no age at entry was watched from the start.
                 values[role] = np.where(np.isnan(values[role]), 0, values[role])
+            elif role == "upper" and np.any(values[role] == -1):
+                table.notes.append("An upper bound of -1 is a survivor, as in R's WeibullR.")
+                values[role] = np.where(values[role] == -1, np.inf, values[role])
             column.refuse(values[role] < 0, "is negative, which no time can be. Correct it.")
     timed = [role for role in roles if role not in _WHOLE + tallies]
     _convert(table, {role: parsed[role] for role in timed}, values, options)

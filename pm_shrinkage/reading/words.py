@@ -93,7 +93,16 @@ IDENTIFIERS = _set("id serial sn part lot batch index order no")
 SUBJECTS = _set("unit item specimen sample")
 #: A column with one of these names sets units apart, even if each group has only one row.
 GROUPS = _set("lot batch group plant site vendor supplier type design level condition")
-NOTES = _set("comment comments note notes remark remarks description bemerkung kommentar")
+#: A column with one of these names may count units, but may also list or weigh them.
+THINGS = {
+    *map(_set, ("specimens", "samples", "parts", "devices", "vehicles", "cases", "occurrences")),
+    *map(_set, ("case weight", "case weights", "n obs")),
+}
+#: What these columns record comes after a life, and so cannot set it.
+NOTES = _set(
+    "comment comments note notes remark remarks description bemerkung kommentar repair labor "
+    "labour downtime cost"
+)
 #: These set a unit's life even where no two units share a value.
 _STRESSES = _set(
     "stress pseudostress strain load pressure temperature temp tempc celsius kelvin degrees degc "

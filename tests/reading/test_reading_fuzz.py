@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 
 import pm_shrinkage as pms
 
+# Random tables raise doubts, which other tests examine.
+pytestmark = pytest.mark.filterwarnings("ignore::pm_shrinkage.exceptions.ShrinkageWarning")
 thorough = settings(max_examples=4 * settings.default.max_examples)
 
 TIMES = st.floats(1e-9, 1e9) | st.integers(0, 10**7).map(lambda k: k / 1000) | st.integers(0, 9999)
@@ -22,6 +24,7 @@ STATUSES = [
 ]
 WORDS = (
     "time|hours|failed|censored|status|count|n|lower|upper|rank|removed|start|end|unit|id|"
+    "entry|at risk|tested|TrunType|Left|Right|Interval|mode|temp|day|xl|xr|cumulative failures|"
     "failures|suspensions|0|1|2|7|1.5|1,5|1,234|1.234|-1|1e308|1e999|inf|NaN|F|S|yes|5+|h|"
     '| |"|=A1|1:30|1:30:00|2024-01-05|01/02/24|Total|3 min|é'
 )
@@ -38,6 +41,8 @@ OPTIONS = {
         ["time", "status", "count", "lower", "upper", "failures", "suspensions"], st.integers(1, 3)
     ),
     **dict.fromkeys(["rank", "removed", "start", "end", "ignore"], st.integers(1, 3)),
+    **dict.fromkeys(["entry", "tested"], st.integers(1, 3)),
+    "where": st.dictionaries(st.integers(1, 3), st.sampled_from([1, "7", "F", ""]), max_size=1),
 }
 some_options = st.lists(st.sampled_from(list(OPTIONS)), max_size=3, unique=True).flatmap(
     lambda names: st.fixed_dictionaries({name: OPTIONS[name] for name in names})
