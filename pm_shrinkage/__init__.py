@@ -21,7 +21,13 @@ from pm_shrinkage.risks import bayes_risk, coverage, efficiency, risk
 if TYPE_CHECKING:
     from pm_shrinkage.analysis import Analysis, analyze
     from pm_shrinkage.models import CensoredLife, build_model, check, replicate, sample, to_pymc
-    from pm_shrinkage.plots import plot_estimates, plot_posterior, plot_reliability, plot_risk
+    from pm_shrinkage.plots import (
+        plot_estimates,
+        plot_posterior,
+        plot_probability,
+        plot_reliability,
+        plot_risk,
+    )
 
 __all__ = [
     "Analysis",
@@ -53,6 +59,7 @@ __all__ = [
     "plans",
     "plot_estimates",
     "plot_posterior",
+    "plot_probability",
     "plot_reliability",
     "plot_risk",
     "posterior",
@@ -72,7 +79,13 @@ __all__ = [
 _DEFERRED = {
     "analysis": ("Analysis", "analyze"),
     "models": ("CensoredLife", "build_model", "check", "replicate", "sample", "to_pymc"),
-    "plots": ("plot_estimates", "plot_posterior", "plot_reliability", "plot_risk"),
+    "plots": (
+        "plot_estimates",
+        "plot_posterior",
+        "plot_probability",
+        "plot_reliability",
+        "plot_risk",
+    ),
 }
 
 

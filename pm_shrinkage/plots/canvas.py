@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import Grid
+from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.posteriors import Posterior
 from pm_shrinkage.quantities import Quantity, same
 
@@ -24,6 +25,8 @@ SIZE = (6.8, 4.0)
 FARTHEST = 1e100
 
 _TITLES = {
+    r"reliability\((.*), age=(.*)\)": r"Reliability for \1 more, at age \2",
+    r"remaining_life\((.*)\)": r"Mean remaining life at age \1",
     r"reliability\((.*)\)": r"Reliability R(\1)",
     r"hazard\((.*)\)": r"Hazard h(\1)",
     r"quantile\(0\.1\)": "B10 life",
@@ -59,20 +62,22 @@ def as_posterior(exact: Any) -> Posterior:
     return exact
 
 
+def guessed_life(exact: Posterior) -> Lifetime | None:
+    """Return the lives that the prior's guess describes, where it settles them."""
+    if not exact.prior.guesses or exact.family.nuisance:
+        return None
+    life = exact.family.standard_lifetime
+    return life.at(exact.prior.guesses[0].log_theta(life))
+
+
 def guessed(exact: Posterior, quantity: Quantity) -> float | None:
     """Return the quantity's value if the prior's guess is right, where that settles it."""
-    for guess in exact.prior.guesses:
-        if same(guess.quantity, quantity):
-            return guess.value
-        if not exact.family.nuisance:
-            return float(
-                quantity.value(
-                    exact.family.standard_lifetime.at(
-                        guess.log_theta(exact.family.standard_lifetime)
-                    )
-                )
-            )
-    return None
+    stated = [guess.value for guess in exact.prior.guesses if same(guess.quantity, quantity)]
+    if stated:
+        return stated[0]
+    life = guessed_life(exact)
+    value = float(quantity.value(life)) if life else np.inf
+    return value if value < np.inf else None
 
 
 def mark_guess(ax: Axes, value: float | None, label: str | None = "Guess") -> None:

@@ -8,6 +8,8 @@ import numpy as np
 
 from pm_shrinkage.data.likelihood import likelihood_of
 from pm_shrinkage.data.rows import Rows
+from pm_shrinkage.numerics import take
+from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.plots.canvas import FARTHEST
 from pm_shrinkage.posteriors import Posterior
 from pm_shrinkage.posteriors.choice import distribution
@@ -18,6 +20,10 @@ from pm_shrinkage.quantities import LOCATION, Quantity
 _CELLS = 160
 # Less than this is no point mass, but a density's share of the sliver in which one is sought.
 _LEAST_MASS = 1e-5
+# A profile likelihood looks at shapes up to this factor beyond those that the posterior holds.
+_SHAPE_REACH = 100.0
+# It then looks again between the neighbours of the best, each time three times as closely.
+_ZOOMS, _ZOOM = 4, np.linspace(0, 1, 7)[:, None]
 
 
 class Scale(NamedTuple):
@@ -46,9 +52,18 @@ def laws(exact: Posterior) -> tuple[Distribution | None, Distribution]:
     return distribution(Rows(), exact.prior, exact.family) if proper else None, after
 
 
+def finite_chance(law: Distribution, quantity: Quantity) -> float:
+    """Return the probability that the quantity is finite, as a log-logistic mean may not be."""
+    # The cumulative probability may be costly, and few quantities need it.
+    if law.quantile(quantity, 1 - _LEAST_MASS, _LEAST_MASS) < np.inf:
+        return 1.0
+    return float(law.cdf(quantity, np.finfo(float).max))
+
+
 def _span(law: Distribution, quantity: Quantity, tail: float) -> np.ndarray:
-    chances = np.array([tail, 1 - tail])
-    return scale_of(quantity).position(law.quantile(quantity, chances, chances[::-1]))
+    """Return the positions that cut these tails off the quantity's finite values."""
+    chances = np.array([tail, 1 - tail]) * finite_chance(law, quantity)
+    return scale_of(quantity).position(law.quantile(quantity, chances, 1 - chances))
 
 
 def cell_edges(
@@ -101,13 +116,16 @@ def density(law: Distribution, quantity: Quantity, edges: np.ndarray) -> np.ndar
 
 
 def _others(exact: Posterior, after: Distribution) -> np.ndarray:
-    """Return values of the second parameter: across its range, and densely where it is likely."""
+    """Return sorted positions of the second parameter: across its range, and where it is likely."""
     assert exact.family.nuisance is not None
-    chances = np.linspace(0.005, 0.995, 60)
-    likely = after.quantile(exact.family.nuisance, chances, 1 - chances)
-    scale = scale_of(exact.family.nuisance)
-    low, high = scale.position(np.array(after.support(exact.family.nuisance), dtype=float))
-    return np.concatenate([likely, scale.value(np.linspace(low, high, 120))])
+    other, scale = exact.family.nuisance, scale_of(exact.family.nuisance)
+    chances = np.linspace(0.001, 0.999, 7)
+    likely = after.quantile(other, chances, 1 - chances)
+    low, high = after.support(other)
+    if scale.log:
+        low, high = max(low, likely[0] / _SHAPE_REACH), min(high, likely[-1] * _SHAPE_REACH)
+    first, last = scale.position(np.array([low, high], dtype=float))
+    return np.unique(np.r_[scale.position(likely), np.linspace(first, last, 16)])
 
 
 def log_likelihood(
@@ -119,14 +137,22 @@ def log_likelihood(
         likelihood = likelihood_of(rows, family.given(values))
         height = likelihood.constant + likelihood.theta_term(likelihood.peak())
         return np.where((quantity == LOCATION) & (values > rows.first), -np.inf, height)
-    life = (
-        family.given(_others(exact, after)[:, None])
-        if family.nuisance
-        else family.standard_lifetime
-    )
-    likelihood, log_theta = likelihood_of(rows, life), quantity.solve(np.log(values), life)
-    height = np.atleast_2d(likelihood.constant + likelihood.theta_term(log_theta))
-    return np.where(np.isfinite(log_theta) & ~np.isnan(height), height, -np.inf).max(axis=0)
+
+    def height_for(life: Lifetime) -> np.ndarray:
+        likelihood, log_theta = likelihood_of(rows, life), quantity.solve(np.log(values), life)
+        height = likelihood.constant + likelihood.theta_term(log_theta)
+        return np.where(np.isfinite(log_theta) & ~np.isnan(height), height, -np.inf)
+
+    if not family.nuisance:
+        return height_for(family.standard_lifetime)
+    others, best = _others(exact, after)[:, None], np.full(len(values), -np.inf)
+    for _ in range(1 + _ZOOMS):
+        heights = height_for(family.given(scale_of(family.nuisance).value(others)))
+        best, top = np.maximum(best, heights.max(axis=0)), heights.argmax(axis=0)
+        others = np.broadcast_to(others, heights.shape)
+        low, high = (take(others, np.clip(top + side, 0, len(others) - 1)) for side in (-1, 1))
+        others = low + (high - low) * _ZOOM
+    return best
 
 
 def likeliest(exact: Posterior, quantity: Quantity) -> list[float]:

@@ -12,6 +12,9 @@ from pm_shrinkage.plots import canvas
 from pm_shrinkage.posteriors import Posterior
 from pm_shrinkage.quantities import Quantity, QuantityLike
 
+# An interval with no upper end is drawn to this multiple of the largest value shown.
+_ENDLESS = 2.0
+
 
 @quiet
 def plot_estimates(
@@ -53,16 +56,21 @@ def plot_estimates(
     values, rows = table[name].to_numpy(dtype=float), np.arange(len(table))
     interval, guess = np.empty(0), None
     if exact is not None:
-        interval = np.minimum(canvas.as_posterior(exact).interval(quantity, prob), canvas.FARTHEST)
+        interval = np.array(canvas.as_posterior(exact).interval(quantity, prob))
         guess = canvas.guessed(exact, exact.family.quantity(quantity))
 
     ax = canvas.as_axes(ax, (canvas.SIZE[0], 1.3 + 0.28 * len(table)))
-    if canvas.spans_decades(np.r_[values, interval, guess or np.nan], 20):
+    shown = np.r_[values, interval, guess or np.nan]
+    shown = shown[shown < canvas.FARTHEST]
+    if canvas.spans_decades(shown, 20):
         canvas.use_log(ax.xaxis)
     else:
         canvas.use_linear(ax.xaxis)
     if exact is not None:
         label = f"{canvas.percent(prob)} posterior interval"
+        if interval[1] >= canvas.FARTHEST:
+            label += ", which has no upper end" if interval[1] == np.inf else ", cut short"
+            interval = np.minimum(interval, _ENDLESS * shown.max(initial=0) or 1.0)
         ax.axvspan(*interval, color=canvas.POSTERIOR, alpha=0.18, linewidth=0, label=label)
     canvas.mark_guess(ax, guess)
     finite = np.isfinite(values)

@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from pm_shrinkage import _checks
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.plots import canvas, curves
 from pm_shrinkage.posteriors import Posterior
@@ -60,6 +61,11 @@ def plot_posterior(
     draws = None if idata is None else _draws(idata, exact, quantity)
     guess, scale = canvas.guessed(exact, quantity), curves.scale_of(quantity)
     before, after = curves.laws(exact)
+    if not (finite := curves.finite_chance(after, quantity)):
+        raise UndefinedError(
+            f"{quantity.name} is infinite for every shape that this posterior allows.",
+            "Draw 'scale' or a Quantile instead.",
+        )
     marks = curves.likeliest(exact, quantity) + ([] if guess is None else [guess])
     edges = curves.cell_edges(before, after, quantity, marks)
     x = scale.value((edges[1:] + edges[:-1]) / 2)
@@ -92,6 +98,9 @@ def plot_posterior(
     if draws is not None:
         _histogram(ax, draws, after, quantity, edges)
     _spikes(ax, after, quantity, ceiling)
+    if finite < 1:
+        label = f"Infinite with probability {1 - finite:.3g}"
+        ax.plot(x[-1], 0, ">", color=canvas.POSTERIOR, clip_on=False, label=label)
     canvas.mark_guess(ax, guess)
     ax.set(xlim=scale.value(edges[[0, -1]]), ylim=(0, 1.2 * ceiling), yticks=[])
     ax.set(xlabel=canvas.title(quantity.name), ylabel="Density")

@@ -7,10 +7,9 @@ from matplotlib.axes import Axes
 
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import axis
-from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.plots import canvas
-from pm_shrinkage.plots.empirical import kaplan_meier, turnbull
+from pm_shrinkage.plots.empirical import Estimate, estimates
 from pm_shrinkage.posteriors import Posterior
 from pm_shrinkage.quantities import LOCATION, Quantile, Reliability
 
@@ -26,7 +25,8 @@ def plot_reliability(
     """Draw the posterior mean of R(t) and its band, over the Kaplan-Meier estimate.
 
     Interval data get Turnbull's estimate, dotted where the data do not say when it falls. A test
-    given by its totals has neither. Steps that leave the band by far cast doubt on the family.
+    given by its totals has neither. Both respect late entry. Steps that leave the band by far cast
+    doubt on the family.
 
     Parameters
     ----------
@@ -62,19 +62,18 @@ def plot_reliability(
     label = f"{canvas.percent(prob)} band"
     ax.fill_between(times, *band, color=canvas.POSTERIOR, alpha=0.18, linewidth=0, label=label)
     lowest = float(min(band.min(), mean.min()))
-    if not test.totals:
-        lowest = min(lowest, _steps(ax, test, min(last, until)))
-    if exact.prior.guesses and not exact.family.nuisance:
-        life = exact.family.standard_lifetime.at(
-            exact.prior.guesses[0].log_theta(exact.family.standard_lifetime)
-        )
+    found = estimates(exact)
+    for each in found:
+        color = "0.15" if each is found[-1] else "0.65"
+        lowest = min(lowest, _steps(ax, each, min(last, until), color))
+    if life := canvas.guessed_life(exact):
         ax.plot(times, curve.value(life), color=canvas.GUESS, linestyle="--", label="Guess")
     margin = 0.04 * (1 - lowest) or 0.01
     ax.set(xlim=(times[0], until), ylim=(max(lowest - margin, -margin / 2), 1 + margin))
     ax.set(xlabel="Time", ylabel="Reliability")
     ax.xaxis.set_major_formatter(canvas.tick_label)
     ax.yaxis.set_major_formatter(canvas.tick_label)
-    return canvas.finish(ax, **canvas.legend_above(4))
+    return canvas.finish(ax, **canvas.legend_above(4 if len(found) < 2 else 2))
 
 
 def _times(exact: Posterior, until: float) -> np.ndarray:
@@ -86,28 +85,26 @@ def _times(exact: Posterior, until: float) -> np.ndarray:
     return start + (until - start) * np.sin(np.linspace(0, np.pi / 2, _POINTS)) ** 2
 
 
-def _steps(ax: Axes, test: LifeTest, last: float) -> float:
-    """Draw the estimate from the data alone up to a time, and return its level there."""
-    survived = np.isinf(test.upper) & (test.counts > 0)
-    timed = np.all((test.lower == test.upper) | survived | (test.counts == 0))
-    start, end, level = kaplan_meier(test) if timed else turnbull(test)
-    levels = np.r_[1.0, level]
-    x, y = np.r_[0, np.column_stack([start, end]).ravel()], np.repeat(levels, 2)
+def _steps(ax: Axes, estimate: Estimate, last: float, color: str) -> float:
+    """Draw an estimate from the data up to a time, and return its level there."""
+    start, end, level = estimate.drops
+    timed, levels = np.array_equal(start, end), np.r_[estimate.top, level]
+    x, y = np.r_[estimate.since, np.column_stack([start, end]).ravel()], np.repeat(levels, 2)
     x = np.r_[x, max(last, x[-1])]
     if not timed:
-        ax.plot(x, y, color="0.15", linewidth=1, linestyle=":")
+        ax.plot(x, y, color=color, linewidth=1, linestyle=":")
     # A gap in the solid line leaves the dotted one to show.
     gaps = 2 * np.flatnonzero(start < end) + 2
     x, y = np.insert(x, gaps, np.nan), np.insert(y, gaps, np.nan)
     ax.plot(
         x,
         y,
-        color="0.15",
+        color=color,
         linewidth=1.2,
         marker="" if timed or len(level) > _MOST_MARKS else ".",
-        label="Kaplan\N{EN DASH}Meier" if timed else "Turnbull",
+        label=estimate.label,
     )
-    left = np.unique(test.lower[survived])
+    left = np.unique(estimate.test.lower[np.isinf(estimate.test.upper)])
     if len(left) <= _MOST_MARKS:
-        ax.plot(left, levels[np.searchsorted(end, left, side="right")], "|", color="0.15", ms=6)
+        ax.plot(left, levels[np.searchsorted(end, left, side="right")], "|", color=color, ms=6)
     return levels[np.searchsorted(start, last, side="right")]
