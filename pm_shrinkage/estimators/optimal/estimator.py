@@ -140,26 +140,26 @@ class Optimal(Estimator):
                 "few failures.",
                 ApproximationWarning,
             )
-        guessed = quantity.value(life.at(log_guess))
-        settings = self.baseline, self.loss, self.floor, self.factor
+        ceiling, scale = quantity.ceiling, 1.0
         # In units of the guess, all guesses share a rule, and so do all multiples of a quantity.
         if self.baseline._equivariant and is_scale_free(life, quantity, self.loss):
-            quantity = _simplest_multiple(quantity, family)
-            size, log_guess = size * np.exp(-log_guess) if counted else size, 0.0
-        cells = (size, log_guess, quantity, *settings)
-        shape = np.broadcast_shapes(
-            np.shape(statistic), np.shape(guessed), self._cells.shape(cells)
-        )
-        statistic, ratio = np.broadcast_to(statistic, shape), np.full(shape, np.nan)
+            simplest = _simplest_multiple(quantity, family)
+            scale = quantity.value(life.at(log_guess)) / simplest.value(life)
+            size = size * np.exp(-log_guess) if counted else size
+            quantity, log_guess = simplest, 0.0
+        cells = size, log_guess, quantity, self.baseline, self.loss, self.floor, self.factor
+        shape = np.broadcast_shapes(np.shape(statistic), self._cells.shape(cells))
+        statistic, found = np.broadcast_to(statistic, shape), np.full(shape, np.nan)
         for numbers, mask in self._cells.distinct(cells, shape):
             if (here := mask & ~np.isnan(statistic)).any():
                 try:
-                    ratio[here] = _rule(family, counted, *numbers)(statistic[here])
+                    found[here] = _rule(family, counted, *numbers)(statistic[here])
                 except UndefinedError as error:
+                    # Where the number of failures varies by chance, other samples may have a rule.
                     if exact:
                         raise
-                    ratio = sample.undefined(ratio, here, error.cause, error.remedy)
-        return np.minimum(guessed * ratio, quantity.ceiling)
+                    found = sample.undefined(found, here, error.cause, error.remedy)
+        return np.minimum(scale * found, ceiling)
 
     def _may_be_undefined(self, family: Family) -> bool:
         return True

@@ -204,15 +204,12 @@ class Grid:
         With many failures those are few of all the truths, so the work grows only with the width
         of the window.
         """
-        fallback = self.problem.fallback(edges)
+        fallback, guess = self.problem.fallback(edges), self.problem.values(0 * edges)
         for start in range(0, len(edges) - 1, _PANELS_TO_A_BLOCK):
             run = slice(start, start + _PANELS_TO_A_BLOCK + 1)
             risks = self.risks(truths, edges[run], np.gradient(edges[run]))
             # A rule lies about between the fallback and the guess, and a loss is convex.
-            adds = (
-                np.fmax(risks.terms(fallback[run]), risks.terms(np.ones(len(edges[run]))))
-                > _NOTHING
-            )
+            adds = np.fmax(risks.terms(fallback[run]), risks.terms(guess[run])) > _NOTHING
             likeliest = risks.log_weights >= risks.log_weights.max(axis=0) + np.log(_NOTHING)
             rows = np.flatnonzero((adds | likeliest).any(axis=1))
             yield edges[run], slice(rows[0], rows[-1] + 1)

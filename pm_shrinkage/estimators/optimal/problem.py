@@ -32,7 +32,7 @@ def is_scale_free(life: Lifetime, quantity: Quantity, loss: Loss) -> bool:
 class Problem:
     """Minimise the risk at the guess, keeping the efficiency over `baseline` above `floor`.
 
-    Truths are as in `statistics`. Values and estimates are in units of the guessed value.
+    Truths are as in `statistics`. Values and estimates are multiples of `unit`.
     """
 
     design: Design
@@ -49,8 +49,8 @@ class Problem:
 
     @cached_property
     def unit(self) -> float:
-        """The guessed value of the quantity."""
-        return float(self.quantity.value(self._life(0.0)))
+        """The guessed value, to the nearest power of 2, so that scaling by it rounds nothing."""
+        return float(np.exp2(np.round(np.log2(self.quantity.value(self._life(0.0))))))
 
     @cached_property
     def _unit_loss(self) -> Loss:
@@ -125,12 +125,12 @@ class Problem:
         That is the baseline, or the best multiple of it where one multiple is best at all truths.
         """
         if self.is_equivariant:
-            return self._multiple * self._baseline_at_guess * self.values(statistic)
+            return self._multiple * self._baseline_over_value * self.values(statistic)
         return self._baseline_at(statistic)
 
     @cached_property
-    def _baseline_at_guess(self) -> float:
-        return float(self._baseline_at(np.zeros(1))[0])
+    def _baseline_over_value(self) -> float:
+        return float(self._baseline_at(np.zeros(1))[0] / self.values(0.0))
 
     @cached_property
     def _multiple(self) -> float:
@@ -142,7 +142,7 @@ class Problem:
         edges = np.unique(np.maximum(self.statistic.edges_at(positions), -self.design.reach))
         nodes, weights = self.statistic.nodes(edges)
         # An error of c e - 1 is an error of c - 1 / e, in the unit of a truth of 1 / e.
-        values = 1 / (self._baseline_at_guess * self.values(nodes))
+        values = self.values(0.0) / (self._baseline_over_value * self.values(nodes))
         log_weights = self.statistic.log_density(nodes, np.zeros(1)) + np.log(weights)
         if isinstance(self.loss, Squared):
             log_weights -= 2 * np.log(values)
@@ -178,7 +178,9 @@ class Problem:
         """Return the baseline's risk at some truths, or NaN where floats cannot give it."""
         values = self.values(truth)
         if self.is_equivariant:
-            return self._risk_at_guess * values ** (2 if isinstance(self.loss, Squared) else 0)
+            return self._risk_at_guess * (values / self.values(0.0)) ** (
+                2 if isinstance(self.loss, Squared) else 0
+            )
         # A relative loss divides by the value, and its curvature by the square.
         underflows = isinstance(self.loss, RelativeLinex) & (values < 1e-140)
         return np.where(underflows, np.nan, self._risk(truth))

@@ -36,7 +36,7 @@ _MOST_ROUNDS = 25
 
 @dataclass(frozen=True)
 class Rule:
-    """An estimate for each value of the statistic, in units of the guessed value."""
+    """An estimate for each value of the statistic."""
 
     problem: Problem
     #: The risk at the guess, and a lower bound on that of every rule that keeps the floor.
@@ -55,9 +55,9 @@ class Rule:
     def __call__(self, statistic: np.ndarray) -> np.ndarray:
         inside = (statistic >= self.lower) & (statistic < self.upper)
         estimates = np.empty(statistic.shape)
-        estimates[inside] = np.exp(self.log_estimate(statistic[inside]))
+        estimates[inside] = self.problem.unit * np.exp(self.log_estimate(statistic[inside]))
         if not inside.all():
-            estimates[~inside] = self.problem.fallback(statistic[~inside])
+            estimates[~inside] = self.problem.unit * self.problem.fallback(statistic[~inside])
         return estimates
 
 
