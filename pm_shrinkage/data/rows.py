@@ -81,6 +81,17 @@ def group(lower: Array = (), counts: Array = 1.0, upper: Array = None) -> Group:
 NO_ROWS = group()
 
 
+def _concatenated(*groups: Group) -> Group:
+    """Return the rows of several groups as one, for a batch that covers all of theirs."""
+
+    def column(pieces: tuple[np.ndarray, ...]) -> np.ndarray:
+        batch = np.broadcast_shapes(*(piece.shape[:-1] for piece in pieces))
+        return np.concatenate([np.broadcast_to(p, batch + p.shape[-1:]) for p in pieces], axis=-1)
+
+    filled = [rows for rows in groups if rows.lower.shape[-1]]
+    return Group(*map(column, zip(*filled, strict=True))) if filled else NO_ROWS
+
+
 def _merged(lower: np.ndarray, counts: np.ndarray, upper: np.ndarray | None = None) -> Group:
     """Return one test's rows, with those that repeat made one."""
     if len(lower) < _MERGED_FROM:
@@ -190,6 +201,35 @@ class Rows(NamedTuple):
 
         failed = merged(self.timed) if timed else self.timed
         return self._replace(timed=failed, survivors=merged(self.survivors))
+
+    def weighted(self, weight: Array) -> Rows:
+        """Return the rows whose likelihood is this one's to a power."""
+        factor = np.asarray(weight)[..., None]
+        groups = {name: rows for name, rows in self._asdict().items() if isinstance(rows, Group)}
+        return self._replace(
+            **{name: rows._replace(counts=rows.counts * factor) for name, rows in groups.items()}
+        )
+
+    def joined(self, other: Rows) -> Rows:
+        """Add to each test some other rows, which have no unit or shift of their own."""
+        unit, shift = np.exp(self.log_unit)[..., None], np.asarray(self.shift)[..., None]
+
+        def moved(rows: Group) -> Group:
+            return Group((rows.lower - shift) / unit, (rows.upper - shift) / unit, rows.counts)
+
+        def followed(rows: Rows, birth: Array) -> Group:
+            if rows.has_late_entry:
+                return rows.followed
+            _, reached, counts = _concatenated(*(g._replace(upper=g.lower) for g in rows.groups))
+            return Group(birth + 0 * reached, reached + 0 * birth, counts)
+
+        pairs = zip(self.groups, map(moved, other.groups), strict=True)
+        timed, survivors, intervals = (_concatenated(*pair) for pair in pairs)
+        both = self._replace(timed=timed, survivors=survivors, intervals=intervals)
+        if not (self.has_late_entry or other.has_late_entry):
+            return both
+        own, others = followed(self, -shift / unit), moved(followed(other, 0.0))
+        return both._replace(followed=_concatenated(own, others))
 
     def since(self, origin: Array) -> Rows:
         """Count exponential lives from an origin that no failure precedes.

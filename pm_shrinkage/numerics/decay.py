@@ -126,6 +126,11 @@ class Decay:
     def __sub__(self, other: Decay) -> Decay:
         return self + -other
 
+    def where(self, condition: Array, other: Decay) -> Decay:
+        """Return this decay where a condition holds, and another elsewhere."""
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Decay(*(np.where(condition, own, others) for own, others in pairs))
+
     def _leading(self, logarithmic: Array) -> Array:
         """Return the coefficient of the fastest term that is present."""
         found = logarithmic

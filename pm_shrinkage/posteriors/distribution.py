@@ -10,6 +10,7 @@ import numpy as np
 
 from pm_shrinkage.data.likelihood import Likelihood, likelihood_of
 from pm_shrinkage.data.rows import Rows
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.numerics import Array, stack
 from pm_shrinkage.numerics.decay import Ends
 from pm_shrinkage.numerics.lifetime import Lifetime
@@ -31,6 +32,10 @@ class State(NamedTuple):
 
     parts: list[Part]
     life: Lifetime
+
+
+# More of a posterior than this may not lie where its prior's density is rough.
+_UNRELIABLE_MASS = 1e-7
 
 
 class Outline(NamedTuple):
@@ -71,6 +76,20 @@ def improprieties(prior: list[Part], likelihood: Likelihood) -> list[Flaw]:
         (long, f"the posterior is improper: there are too few failures. {advice}"),
         (short, f"{unbounded} {advice}"),
     ]
+
+
+def unreliable(parts: list[Part]) -> Flaw:
+    """Say where a posterior lies so far in its prior's tail that the density is only rough."""
+    where: Array = False
+    for log_weight, kernel in parts:
+        lowest, highest = kernel.reliable
+        if np.any(np.isfinite(lowest) | np.isfinite(highest)):
+            beyond = kernel.tails(lowest)[0] + kernel.tails(highest)[1]
+            where = where | (np.exp(log_weight) * beyond > _UNRELIABLE_MASS)
+    return where, (
+        "the data contradict the prior so strongly that its density cannot be computed where they "
+        "lie. Check the units, or use heavy_tailed(prior)."
+    )
 
 
 def overshoot(quantity: Quantity, life: Lifetime, log_value: Array) -> Array:
@@ -232,10 +251,24 @@ class Distribution:
         if quantity.ceiling < np.inf and order > 0:
             return np.True_
         finite = self.least(partial(moment_margin, quantity, order), quantity) > 0
-        if not np.any(finite):
-            return finite
-        safe = order if np.all(finite) else np.where(finite, order, 0.0)
-        return finite & self.converges(partial(_conditional_moment, quantity, safe))
+        if np.any(finite):
+            safe = order if np.all(finite) else np.where(finite, order, 0.0)
+            finite = finite & self.converges(partial(_conditional_moment, quantity, safe))
+        self.require_settled(finite, f"{quantity.name} has a moment of order {order:g}")
+        return finite
+
+    @property
+    def settled(self) -> bool:
+        """Whether the prior's tails are known, so that what cannot be shown finite is infinite."""
+        return all(kernel.settled for _, kernel in self.parts)
+
+    def require_settled(self, finite: Array, claim: str) -> None:
+        """Refuse to call something infinite on the word of a tail that is not known."""
+        if not np.all(finite) and not self.settled:
+            raise UndefinedError(
+                f"the tail of the prior's distribution does not settle whether {claim}.",
+                "Use quantiles, or a distribution with a bounded support.",
+            )
 
     def log_moment(self, quantity: Quantity, order: float) -> Array:
         """Return the log of the mean of the quantity to this power."""
@@ -305,6 +338,7 @@ class Single(Distribution):
         self.flaws = improprieties(before, self._likelihood)
         parts = [update(part, self._likelihood) for part in before]
         self._log_mass, self.parts = log_total(parts), normalised(parts)
+        self.flaws.append(unreliable(self.parts))
 
     @property
     def log_evidence(self) -> Array:  # type: ignore[override]

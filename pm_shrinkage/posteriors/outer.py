@@ -71,6 +71,8 @@ class Outer(Distribution):
     def __init__(self, prior: Prior, ends: tuple[Array, Array]) -> None:
         self._prior, self._ends, self._spikes = prior, ends, spikes(prior)
         self._memory: dict[object, State] = {}
+        #: Returns the log evidence of those rows that belong to the prior, as an earlier test's do.
+        self.log_normaliser: Callable[[], Array] = lambda: 0.0
 
     @cached_property
     def _fit(self) -> _Fit:
@@ -79,8 +81,13 @@ class Outer(Distribution):
         return _Fit(log_mass, used, peak.centre, np.minimum(peak.width, 1.0))
 
     @property
-    def log_evidence(self) -> Array:  # type: ignore[override]
+    def log_integral(self) -> Array:
+        """The log of the integral of the prior times the likelihood of all its rows."""
         return self._fit.log_mass + self._log_factor
+
+    @cached_property
+    def log_evidence(self) -> Array:  # type: ignore[override]
+        return self.log_integral - self.log_normaliser()
 
     @cached_property
     def parts(self) -> list[Part]:  # type: ignore[override]

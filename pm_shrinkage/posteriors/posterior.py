@@ -22,6 +22,7 @@ from pm_shrinkage.posteriors.conflict import conflict
 from pm_shrinkage.posteriors.distribution import Distribution, Flaw
 from pm_shrinkage.posteriors.forecast import as_fleet, failure_count
 from pm_shrinkage.posteriors.rules import bayes_rule
+from pm_shrinkage.posteriors.shape import OverShape
 from pm_shrinkage.posteriors.shortest import shortest_interval
 from pm_shrinkage.priors.base import Prior, as_prior
 from pm_shrinkage.priors.kernels.mixtures import is_proper
@@ -98,7 +99,8 @@ class Posterior:
         self._prior = self._grid.bind(prior)
         self._distribution = distribution(Rows.of(test), self._prior, family)
         refuse(self._distribution.flaws)
-        if family.nuisance == SHAPE:
+        if isinstance(self._distribution, OverShape):
+            refuse([self._distribution.unreliable()])
             self._warn_of_shape()
 
     def _warn_of_shape(self) -> None:

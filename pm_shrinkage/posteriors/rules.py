@@ -32,6 +32,7 @@ def bayes_rule(posterior: Distribution, quantity: Quantity, loss: Loss) -> tuple
         value = posterior.mean(quantity)
         exists = posterior.has_moment(quantity, 1)
         advice = "the posterior median, or a stronger prior"
+    posterior.require_settled(exists, f"{quantity.name} has a Bayes rule under {loss!r}")
     reason = (
         f"no Bayes rule for {quantity.name} exists under {loss!r}: every estimate has an infinite "
         f"posterior expected loss. Use {advice}."

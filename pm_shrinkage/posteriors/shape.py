@@ -29,7 +29,14 @@ from pm_shrinkage.numerics.peaks import (
     sorted_union,
 )
 from pm_shrinkage.numerics.surface import Surface
-from pm_shrinkage.posteriors.distribution import Flaw, State, Term, improprieties, weighted_sum
+from pm_shrinkage.posteriors.distribution import (
+    Flaw,
+    State,
+    Term,
+    improprieties,
+    unreliable,
+    weighted_sum,
+)
 from pm_shrinkage.posteriors.outer import Outer
 from pm_shrinkage.priors.base import Prior
 from pm_shrinkage.priors.kernels import Point
@@ -232,6 +239,15 @@ class OverShape(Outer):
         if light or any(np.all(where) for where, _ in self.flaws):
             return False, _IMPROPER
         return ~self.converges(lambda kernel, life: 0.0), _IMPROPER
+
+    @property
+    def settled(self) -> bool:
+        return self._shapes.settled and super().settled
+
+    def unreliable(self) -> Flaw:
+        """Say where the shape, or life at the typical shape, lies where its prior is rough."""
+        (lowest, highest), (where, reason) = self._shapes.reliable, unreliable(self.parts)
+        return where | (self._fit.centre < lowest) | (self._fit.centre > highest), reason
 
     def piled_up(self) -> dict[str, Array]:
         edges = self._fit.edges

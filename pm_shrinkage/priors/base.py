@@ -98,6 +98,20 @@ class Prior(Spec):
         return {name: grid.wrap(value) for name, value in kernel.parameters.items()}
 
 
+class Borrowed(Prior):
+    """What other tests make of a `prior`. Its centre depends on the family, so it is no guess."""
+
+    prior: Prior
+
+    @property
+    def subject(self) -> Quantity:
+        return self.prior.subject
+
+    @property
+    def part_names(self) -> tuple[str, ...]:
+        return self.prior.part_names
+
+
 def any_prior(prior: Any, name: str = "prior") -> Prior:
     """Check an argument that may also be a prior on the shape alone."""
     hint = ", such as mode_matched(guess, strength)" if isinstance(prior, Guess) else ""

@@ -122,3 +122,6 @@ class Jeffreys(Prior):
 
     def describe(self) -> str:
         return "The log of the scale is uniform (Jeffreys' prior)."
+
+
+JEFFREYS = Jeffreys()

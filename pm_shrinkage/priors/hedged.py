@@ -22,6 +22,11 @@ from pm_shrinkage.quantities import Guess, Quantity
 
 @quiet
 def _require_proper(name: str, prior: Prior, purpose: str = "be part of a mixture") -> None:
+    if prior.nuisance:
+        raise ValueError(
+            f"{name} must not hold an earlier test when the {prior.nuisance.name} is unknown, got "
+            f"{prior!r}. Discount it with from_test(test, prior, weight) instead."
+        )
     # A prior built from a guess is always proper, and only such a prior depends on the family.
     if not prior.guesses and not is_proper(Grid(prior).bind(prior).parts(UNIT_EXPONENTIAL)):
         raise ValueError(f"{name} must be proper to {purpose}, got {prior!r}.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,8 +15,9 @@ from pm_shrinkage.exceptions import UnitDependentPriorWarning
 from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import UNIT_EXPONENTIAL, Lifetime
-from pm_shrinkage.priors.base import Prior, any_prior, as_prior
+from pm_shrinkage.priors.base import Borrowed, Prior, any_prior, as_prior
 from pm_shrinkage.priors.direct import InverseGamma, Jeffreys, Quasi
+from pm_shrinkage.priors.earlier import FromTest
 from pm_shrinkage.priors.kernels import Kernel, Part, UniformKernel
 from pm_shrinkage.priors.kernels.carried import carried
 from pm_shrinkage.quantities import LOCATION, RATE, SCALE, SHAPE, THETA, Quantity
@@ -35,6 +37,12 @@ class Joint(Prior):
     def _require_life_alone(self, name: str) -> None:
         if as_prior(self.prior, name=name).nuisance:
             raise ValueError(f"{name} must be a prior on theta alone, got {self.prior!r}.")
+        if any(isinstance(member, Borrowed) for member in members(self.prior)):
+            raise ValueError(
+                f"{name} must not borrow from lots, or hedge an earlier test, when the shape or "
+                f"the location is unknown, got {self.prior!r}. State the shape, as in Weibull(2), "
+                "or discount the earlier test with from_test(test, prior, weight)."
+            )
 
     @property
     def subject(self) -> Quantity:
@@ -171,11 +179,18 @@ class Independent(Joint):
 
 def without_guess(prior: Prior) -> Prior:
     """Return a (perhaps bound) prior with Jeffreys' in place of what it says about life."""
+    if isinstance(prior, FromTest):
+        return without_guess(prior.prior)
     if not isinstance(prior, Joint):
         return Jeffreys()
     vague = copy.copy(prior)
     vague._set(prior=Jeffreys())
     return vague
+
+
+def _joined(life: Prior, join: Callable[[Prior], Prior]) -> Prior:
+    """Join a prior on the second parameter beneath any earlier test, which informs it too."""
+    return life.around(_joined(life.prior, join)) if isinstance(life, FromTest) else join(life)
 
 
 def independent(life: Prior, shape: Prior) -> Prior:
@@ -211,7 +226,7 @@ def independent(life: Prior, shape: Prior) -> Prior:
     >>> round(exact.quantile(b10, 0.5))
     3289
     """
-    return Independent(life, shape)
+    return _joined(life, lambda inner: Independent(inner, shape))
 
 
 def with_location(prior: Prior, *, lower: Number = 0, upper: Number) -> Prior:
@@ -232,7 +247,7 @@ def with_location(prior: Prior, *, lower: Number = 0, upper: Number) -> Prior:
     >>> round(exact.mean("location"))
     451
     """
-    return Bounded(prior, lower, upper, LOCATION)
+    return _joined(prior, lambda inner: Bounded(inner, lower, upper, LOCATION))
 
 
 def with_shape(prior: Prior, *, lower: Number, upper: Number) -> Prior:
@@ -268,4 +283,4 @@ def with_shape(prior: Prior, *, lower: Number, upper: Number) -> Prior:
     >>> round(exact.mean("shape"), 2)
     1.07
     """
-    return Bounded(prior, lower, upper, SHAPE)
+    return _joined(prior, lambda inner: Bounded(inner, lower, upper, SHAPE))

@@ -52,6 +52,16 @@ class Kernel:
         return -np.inf, np.inf
 
     @property
+    def settled(self) -> bool:
+        """Whether `decays` says how the density falls, and not only the least that it does."""
+        return True
+
+    @property
+    def reliable(self) -> tuple[Array, Array]:
+        """The range of u within which the density is exact, and beyond which it is only rough."""
+        return -np.inf, np.inf
+
+    @property
     def proper(self) -> Array:
         """Whether the density integrates to 1."""
         return True

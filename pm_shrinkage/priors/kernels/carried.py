@@ -53,10 +53,19 @@ class Transformed(Kernel):
 
     @cached_property
     def limits(self) -> tuple[Array, Array]:  # type: ignore[override]
-        lowest, highest = (
-            end if np.all(np.isinf(end)) else self.backward(end) for end in self.base.limits
-        )
+        return self._range_of(self.base.limits)
+
+    @property
+    def reliable(self) -> tuple[Array, Array]:
+        return self._range_of(self.base.reliable)
+
+    def _range_of(self, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        lowest, highest = (end if np.all(np.isinf(end)) else self.backward(end) for end in ends)
         return lowest, highest
+
+    @property
+    def settled(self) -> bool:
+        return self.base.settled
 
     @property
     def decays(self) -> Ends:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pm_shrinkage.data.likelihood import Likelihood
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.numerics import Array, Function, stack
 from pm_shrinkage.numerics.decay import Ends
 from pm_shrinkage.numerics.peaks import (
@@ -112,6 +113,14 @@ class Laplace(Kernel):
     def limits(self) -> tuple[Array, Array]:
         return self._prior.limits
 
+    @property
+    def settled(self) -> bool:
+        return self._prior.settled
+
+    @property
+    def reliable(self) -> tuple[Array, Array]:
+        return self._prior.reliable
+
     @cached_property
     def decays(self) -> Ends:  # type: ignore[override]
         return self._prior.decays.times(self._likelihood.decays)
@@ -199,3 +208,36 @@ def update(part: Part, likelihood: Likelihood, kind: type[Laplace] = Numeric) ->
     alpha = np.where(exists, posterior.alpha, _STAND_IN.alpha)
     log_beta = np.where(exists, posterior.log_beta, _STAND_IN.log_beta)
     return Part(log_weight + np.where(exists, log_evidence, 0.0), GammaKernel(alpha, log_beta))
+
+
+class Informed(Numeric):
+    """A posterior that serves as the next prior. Where it is improper, more data may mend that."""
+
+    @property
+    def proper(self) -> Array:
+        return self._exists
+
+    @property
+    def centre(self) -> Array:
+        return np.where(self._exists, super().centre, self._likelihood.start)
+
+    def log_density(self, u: Array) -> Array:
+        if self._everywhere:
+            return super().log_density(u)
+        product = self._prior.log_density(u) + self._likelihood.theta_term(u)
+        return product - np.where(self._exists, self.log_mass, 0.0)
+
+    def tails(self, u: Array) -> tuple[Array, Array]:
+        if not self._everywhere:
+            raise UndefinedError(
+                "the earlier test leaves the prior improper in this family, so it has no median.",
+                "Give from_test a proper prior.",
+            )
+        return super().tails(u)
+
+
+def informed(part: Part, likelihood: Likelihood) -> Part:
+    """Update one part of a prior as `update` does, but keep a result that is improper."""
+    if likelihood.conjugate and isinstance(part.kernel, GammaKernel):
+        return Part(update(part, likelihood).log_weight, _gamma_like(part.kernel, likelihood))
+    return update(part, likelihood, Informed)
