@@ -160,6 +160,9 @@ class Shaped(Family):
     """A family with a shape, which is unknown unless stated. A new one need only write `given`."""
 
     shape: float | None = None
+    #: A wide range of shapes, for when the user states none. Each family's gives about the same
+    #: range of the standard deviation of log life: from 0.13 to 3.
+    usual_shapes = (0.4, 10.0)
 
     def __post_init__(self) -> None:
         if self.shape is not None:
@@ -263,6 +266,7 @@ class LogNormal(Shaped):
     """
 
     has_theta = False
+    usual_shapes = (0.1, 3.0)
 
     def given(self, nuisance: Array) -> Lifetime:
         return Lifetime(NORMAL, v=1 / nuisance, shape=nuisance)
@@ -291,6 +295,7 @@ class LogLogistic(Shaped):
     """
 
     has_theta = False
+    usual_shapes = (0.6, 15.0)
 
     def given(self, nuisance: Array) -> Lifetime:
         return Lifetime(LOGISTIC, v=nuisance, shape=nuisance)
@@ -325,6 +330,8 @@ class Gamma(Shaped):
     >>> round(pms.estimate(test, pms.estimators.MLE(), "theta", pms.families.Gamma(2)), 4)
     4.2715
     """
+
+    usual_shapes = (0.35, 60.0)
 
     def given(self, nuisance: Array) -> Lifetime:
         return Lifetime(StandardLogGamma(nuisance), shape=nuisance)

@@ -24,7 +24,11 @@ from pm_shrinkage.risks.grids import Seed
 
 
 def own_guess(estimator: Estimator, guess: Guess | None) -> Guess:
-    """Return the guess that was passed, or else the one that the estimator holds."""
+    """Return the guess that was passed, or else the one that the estimator holds.
+
+    A prior that states a range holds its median. The guess only places the truths that are tried:
+    the estimator is never changed through it.
+    """
     if guess is not None:
         return _checks.instance("guess", guess, Guess, "a Guess")
     found = {repr(member): member for member in members(estimator) if isinstance(member, Guess)}

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import Grid, Number
+from pm_shrinkage._labels import Grid, Number, show
 from pm_shrinkage.data.simulation import totals
 from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import EXPONENTIAL
-from pm_shrinkage.numerics import Array, quiet
+from pm_shrinkage.numerics import Array, quiet, stack
 from pm_shrinkage.numerics.roots import find_root
 from pm_shrinkage.numerics.special import log_gamma_quantile, log_tails
 from pm_shrinkage.posteriors.distribution import Single, weighted_sum
@@ -109,6 +109,12 @@ def required_time(
     )
     grid = Grid(specs)
     bound, goal, chance, allowed = grid.bind(specs)
+    longest = stack([kernel.limits[1] for _, kernel in bound.parts(EXPONENTIAL.standard_lifetime)])
+    if np.any(longest.max(axis=0) <= np.log(goal)):
+        raise UndefinedError(
+            f"no test can show a mean life of {show(mean_life)}, which {prior!r} rules out.",
+            "Use a prior that allows it.",
+        )
     classical = np.log(goal) + log_gamma_quantile(allowed + 1, chance, 1 - chance)
 
     def surplus(log_time: Array) -> Array:

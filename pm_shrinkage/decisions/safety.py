@@ -110,6 +110,11 @@ def safe_range(
         raise ValueError(f"of must change when the guess is wrong, got {reported!r}. Pass `of`.")
     grid = Grid(estimator, comparison.specs, reported)
     ndim = len(grid.dims)
+    if np.any(grid.bind(reported).log_value(comparison.life(grid, 0.0)) == np.inf):
+        raise UndefinedError(
+            f"the true {reported.name} is infinite for {family!r} at this shape.",
+            "Use the scale or a Quantile.",
+        )
     at_guess = comparison.at(estimator, grid, lead([0.0], ndim))
     if at_guess.undefined.any():
         raise UndefinedError(
@@ -174,8 +179,6 @@ def safe_range(
     bound = grid.bind(reported)
     ends = bound.value(comparison.life(grid, sides * distance)) + np.zeros(distance.shape)
     rising = (bound.rising or bound.independent_of_theta) == (sides > 0)
-    least = comparison.life(grid, 0.0).location * (
-        bound.shifts and not guess.quantity.independent_of_theta
-    )
+    least = bound.shift(comparison.life(grid, 0.0)) * (not guess.quantity.independent_of_theta)
     ends = np.sort(np.where(open_ended, np.where(rising, bound.ceiling, least), ends), axis=0)
     return SafeRange(*(grid.wrap(np.where(wins, end, np.nan)) for end in ends))

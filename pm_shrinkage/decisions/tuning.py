@@ -20,7 +20,7 @@ from pm_shrinkage.families import EXPONENTIAL, Family
 from pm_shrinkage.losses import SQUARED, Loss
 from pm_shrinkage.numerics import Array, lead, quiet, take
 from pm_shrinkage.plans import Plan
-from pm_shrinkage.quantities import Guess, QuantityLike
+from pm_shrinkage.quantities import Guess, QuantityLike, Reliability
 from pm_shrinkage.risks.grids import DRAWS, Seed
 
 
@@ -96,7 +96,8 @@ def tune(
     bounds : (float, float)
         The least and greatest constant to consider.
     factor : float
-        How wrong the guess could be, either way. Above 1. For a reliability it applies to theta.
+        How wrong the guess could be, either way. Above 1. For a reliability it applies to theta,
+        or to -log R in a family that has no theta.
     floor : float, optional
         The worst efficiency over the baseline to accept anywhere within that factor.
     criterion : {"efficiency", "minimax_regret"}
@@ -139,6 +140,13 @@ def tune(
         raise ValueError("floor must be given for criterion='efficiency', such as 0.8, got None.")
     floor = 0.0 if floor is None else _checks.scalar("floor", floor, above=0)
     example = as_estimator("the result of make", make(low))
+    if guess is None:
+        first, last = (own_guess(one, None) for one in (example, make(high)))
+        if repr(first) != repr(last):
+            raise ValueError(
+                "guess must be passed when the constant moves the estimator's own, got "
+                f"{first!r} at {low:g} and {last!r} at {high:g}."
+            )
     guess = own_guess(example, guess)
     if np.any(guess.value == 0):
         raise ValueError("guess must be above 0 for a factor to say how wrong it is, got 0.")
@@ -173,13 +181,24 @@ class _Search:
     resolution: _Resolution
 
     def offsets(self, comparison: RiskComparison, grid: Grid) -> Array:
-        """Return evenly spaced offsets within the factor, in front of the grid's axes."""
-        reach, guessed = np.log(self.factor), grid.bind(comparison.guess.quantity)
-        if not guessed.independent_of_theta:
-            life = comparison.life(grid, 0.0)
-            power = guessed.power(life)
-            reach = reach / (life.v * (np.abs(power.s) if power else 1))
-        return lead(np.linspace(-1, 1, self.resolution.truths), len(grid.dims)) * reach
+        """Return offsets for factors evenly spaced in logs, in front of the grid's axes."""
+        shares = lead(np.linspace(-1, 1, self.resolution.truths), len(grid.dims))
+        logs, guessed = shares * np.log(self.factor), grid.bind(comparison.guess.quantity)
+        if guessed.independent_of_theta:
+            return logs
+        life = comparison.life(grid, 0.0)
+        if power := guessed.power(life):
+            return logs / (life.v * np.abs(power.s))
+        if isinstance(guessed, Reliability) and comparison.family.has_theta:
+            return logs / life.v
+        log_theta = guessed.solve_equivalent(guessed.equivalent(life) + logs, life)
+        if not np.all(np.isfinite(log_theta)):
+            raise UndefinedError(
+                f"{comparison.family!r} cannot have every {guessed.name} within a factor of "
+                f"{self.factor:g} of the guess.",
+                "Lower the factor, or guess the scale or a Quantile.",
+            )
+        return (log_theta - life.log_theta) / life.v
 
     def truths(self, comparison: RiskComparison, grid: Grid) -> xr.DataArray:
         """Return the true values: along their own axis, or along "factor" if they vary by cell."""

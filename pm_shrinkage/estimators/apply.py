@@ -20,13 +20,15 @@ from pm_shrinkage.estimators.sample import Sample, as_sample
 from pm_shrinkage.estimators.shrinkage import Linear, MehtaSrinivasan, Pandey, Thompson
 from pm_shrinkage.estimators.unbiased import UMVUE
 from pm_shrinkage.exceptions import UndefinedError
-from pm_shrinkage.families import EXPONENTIAL, Family, as_family
+from pm_shrinkage.families import EXPONENTIAL, Family, Shaped, as_family
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.priors import median_matched, with_location, with_shape
 from pm_shrinkage.priors.base import Prior, as_prior
 from pm_shrinkage.quantities import LOCATION, Guess, Quantity, QuantityLike
 
 _STRENGTH, _ALPHA = 3, 0.05
+# To guess a log-logistic mean life is to say that it is finite, and so that the shape exceeds 1.
+_FINITE_MEAN = 1.1
 
 
 def _apply(sample: Sample, estimator: Estimator, quantity: Quantity) -> Number:
@@ -90,7 +92,12 @@ def _default_prior(guess: Guess, sample: Sample) -> Prior:
         return with_location(
             prior, upper=sample.rows.first if sample.failures else sample.rows.last
         )
-    return with_shape(prior, lower=0.4, upper=10) if sample.family.nuisance else prior
+    if not isinstance(family := sample.family, Shaped) or not family.nuisance:
+        return prior
+    lower, upper = family.usual_shapes
+    if np.any(Grid(guess).bind(guess).quantity.log_value(family.given(lower)) == np.inf):
+        lower = _FINITE_MEAN
+    return with_shape(prior, lower=lower, upper=upper)
 
 
 def _standard_set(
@@ -148,7 +155,7 @@ def compare(
     family : family, default Exponential()
     prior : prior, optional
         For the standard set's ``Bayes``. By default it is median-matched with strength 3, with a
-        location from 0 or a shape from 0.4 to 10 where the family has one.
+        location from 0, or a wide range of shapes: 0.4 to 10 for the Weibull.
 
     Examples
     --------

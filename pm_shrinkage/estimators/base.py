@@ -16,7 +16,7 @@ from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
-from pm_shrinkage.quantities import LOCATION, RATE, SCALE, THETA, Guess, Quantity, same
+from pm_shrinkage.quantities import RATE, SCALE, THETA, Guess, Quantity, same
 
 #: The quantities that a location leaves alone.
 SCALES = (RATE, SCALE, THETA)
@@ -116,15 +116,36 @@ def guessed(guess: Guess, quantity: Quantity, family: Family) -> Array:
     identical = same(family.quantity(guess.of, "a guess of"), quantity)
     if np.all(identical):
         return guess.value
-    linked = SCALES if family.nuisance == LOCATION else (RATE, THETA)
+    # Theta is scale^v, so each fixes the other unless v is the unknown.
+    linked = SCALES if family.nuisance and family.given(2.0).v == 1 else (RATE, THETA)
     if family.nuisance and not (guess.quantity in linked and quantity in linked):
         raise UndefinedError(
             f"a guess of {guess.quantity.name} does not fix the other quantities of {family!r}, "
             "which has two unknowns.",
             "Guess each one itself, or use Bayes.",
         )
-    life = family.standard_lifetime.at(guess.log_theta(family.standard_lifetime))
-    return np.where(identical, guess.value, quantity.value(life))
+    return np.where(identical, guess.value, quantity.value(guessed_life(guess, family)))
+
+
+def guessed_life(guess: Guess, family: Family) -> Lifetime:
+    """Return the life that makes a guess true, where the guess fixes theta."""
+    life = family.standard_lifetime
+    log_theta = guess.log_theta(life)
+    if not np.all(np.isfinite(log_theta)):
+        raise UndefinedError(
+            f"guess must be a value that {family!r} can have, got {guess!r}.",
+            "Guess the scale or a Quantile.",
+        )
+    return life.at(log_theta)
+
+
+def require_theta(family: Family, method: str) -> None:
+    """Refuse a method that is defined on theta or the rate, in a family that has neither."""
+    if not family.has_theta:
+        raise UndefinedError(
+            f"{method} acts on theta, which {family!r} does not have.",
+            "Use Pretest(guess, alpha) or Linear(guess, k).",
+        )
 
 
 def as_estimator(name: str, value: Any) -> Estimator:

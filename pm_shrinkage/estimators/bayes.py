@@ -19,17 +19,22 @@ from pm_shrinkage.numerics import Array
 from pm_shrinkage.posteriors.choice import distribution
 from pm_shrinkage.posteriors.rules import bayes_rule
 from pm_shrinkage.priors.base import Prior, as_prior
+from pm_shrinkage.priors.kernels import GammaKernel, Point
 from pm_shrinkage.priors.matched import as_theta_guess
-from pm_shrinkage.quantities import Guess, Quantity, Reliability
+from pm_shrinkage.quantities import Guess, Quantity
 
 
 def values_per_posterior(prior: Prior, design: Design) -> int:
     """Return roughly how many numbers a posterior holds in memory for each sample."""
-    inspected = design.ranked or (
-        design.order is None and not design.family.standard_lifetime.proportional_hazards
+    family = design.family
+    life = (
+        family.given(np.clip(2.0, *prior.bounds)) if family.nuisance else family.standard_lifetime
     )
-    numeric = inspected or any(isinstance(guess.of, Reliability) for guess in prior.guesses)
-    return (NODES if numeric else 1) * (NODES if design.family.nuisance else 1)
+    # Exponential lives give a likelihood of the gamma form, unless some failures go untimed.
+    conjugate = design.order is not None or (life.proportional_hazards and not design.ranked)
+    kernels = [kernel for _, kernel in prior.parts(life)]
+    closed = conjugate and all(isinstance(kernel, GammaKernel | Point) for kernel in kernels)
+    return (1 if closed else NODES) * (NODES if family.nuisance else 1) * len(kernels)
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,7 +81,8 @@ class BayesShrinkage(Estimator):
 
     The data's weight is the one they have in the Bayes estimator of theta under an inverse gamma
     prior of this strength. Other quantities are computed from the estimate of theta. It needs a
-    likelihood of the gamma form, which censored gamma, Erlang and Maxwell lives do not have.
+    likelihood of the gamma form, which log-normal and log-logistic lives do not have, nor
+    censored gamma, Erlang and Maxwell lives.
 
     The data's weight can exceed 1, as it does for a strength below 1. The estimate of theta is
     then negative for a short enough test, and the other quantities have none.
@@ -113,7 +119,7 @@ class BayesShrinkage(Estimator):
         if sample.family.nuisance or not sample.likelihood.conjugate:
             raise UndefinedError(
                 f"BayesShrinkage needs a likelihood of the gamma form, which {sample.family!r} "
-                "does not have under this censoring.",
+                "does not have for these data.",
                 "Use MLE() or Bayes(prior).",
             )
         order = sample.likelihood.order

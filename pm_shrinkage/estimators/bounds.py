@@ -61,8 +61,9 @@ def confidence_bounds(
     if family.nuisance or not likelihood.conjugate or likelihood.log_exposure == -np.inf:
         raise UndefinedError(
             "chi-square bounds need a positive time on test, timed failures and one unknown, and "
-            f"for gamma lives a complete sample, got {test!r} and {family!r}.",
-            "Use posterior(test, prior).interval(quantity).",
+            "lives that are exponential or Weibull, or else gamma in a complete sample, got "
+            f"{test!r} and {family!r}.",
+            "Use posterior(test, prior).interval(quantity), whose prior may be Jeffreys().",
         )
     # With w other than 1, only a complete sample passes the check above: it ended at a failure.
     by_time = life.proportional_hazards and not stopped_at_failure(test)

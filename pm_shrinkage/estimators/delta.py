@@ -9,7 +9,7 @@ from pm_shrinkage.estimators.mle import DEFAULT_BASE, shape_score
 from pm_shrinkage.estimators.sample import Sample
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
-from pm_shrinkage.quantities import LOCATION, Quantity, Reliability
+from pm_shrinkage.quantities import LOCATION, Quantity, Reliability, RemainingLife
 
 _STEP = 1e-5
 _STEPS = (-_STEP, _STEP)
@@ -39,9 +39,9 @@ def _slope(quantity: Quantity, life: Lifetime, lower: Lifetime, upper: Lifetime)
 
 
 def _along_theta(quantity: Quantity, life: Lifetime) -> Array:
-    """Differentiate in log theta, for a life whose location does not add to the quantity."""
+    """Differentiate in log theta."""
     if power := quantity.power(life):
-        return power.s * quantity.value(life)
+        return power.s * np.exp(power.log_at(life.log_theta))
     return _slope(quantity, life, *(life.at(life.log_theta + step) for step in _STEPS))
 
 
@@ -50,15 +50,22 @@ def _with_location(sample: Sample, quantity: Quantity, life: Lifetime, best: Lif
 
     The first of n exponentials overshoots it by theta / n, and by as much again at random.
     """
+    # This is theta times the quantity's slope in the location.
     if quantity.shifts or quantity == LOCATION:
-        life, along_location = (
-            sample.family.standard_lifetime.at(life.log_theta),
-            np.exp(life.log_theta),
-        )
+        along_location = np.exp(life.log_theta)
+    elif isinstance(quantity, RemainingLife):
+        along_location = np.exp(life.log_theta) * _spans(quantity.age, np.inf, life.location)
     elif isinstance(quantity, Reliability):
-        along_location = quantity.value(life) * (quantity.t > life.location)
+        end = quantity.age + quantity.t
+        along_location = quantity.value(life) * _spans(quantity.age, end, life.location)
     else:
         along_location = 0.0
     likelihood = likelihood_of(sample.rows.since(best.location), sample.family.standard_lifetime)
     error = _along_theta(quantity, life) / np.sqrt(likelihood.information(best.log_theta))
     return np.hypot(error, np.sqrt(2) * along_location / sample.n)
+
+
+def _spans(age: Array, end: Array, location: Array) -> Array:
+    """Mark where the location falls within a unit's service, and so bears on it."""
+    # A new unit has yet to pass the location, even if an unbiased estimate of that is negative.
+    return ((age == 0) | (age <= location)) & (location < end)

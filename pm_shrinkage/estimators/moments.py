@@ -16,6 +16,7 @@ from scipy import special
 
 from pm_shrinkage.estimators.base import Estimator
 from pm_shrinkage.estimators.delta import standard_error
+from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.sample import Sample
 from pm_shrinkage.estimators.sampling import SamplingLaw, Task, exact_law
 from pm_shrinkage.exceptions import UndefinedError
@@ -24,7 +25,7 @@ from pm_shrinkage.numerics.laws import Sums
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.table import Table
 from pm_shrinkage.plans import TypeII
-from pm_shrinkage.quantities import LOCATION, RATE, Hazard, Quantity, Reliability
+from pm_shrinkage.quantities import LOCATION, RATE, Hazard, Quantity, Reliability, RemainingLife
 
 # The bias and the root mean squared error.
 Errors = tuple[Array, Array]
@@ -53,11 +54,26 @@ def own_error(base: Estimator, sample: Sample, quantity: Quantity) -> Errors:
     return bias, sample.undefined(spread, infinite, reason, remedy)
 
 
+def has_shortcut(base: Estimator, design: Design, quantity: Quantity) -> bool:
+    """Say whether the exact errors at every truth follow from one integral, or one table of them.
+
+    The errors of a power of theta scale with it. Those of a reliability depend only on its true
+    value, unless the unit's age matters apart from that.
+    """
+    life = design.family.standard_lifetime
+    if not base._equivariant or design.exposure is not None:
+        return False
+    aged = isinstance(quantity, Reliability | RemainingLife) and np.any(quantity.age)
+    if aged and (design.shifted or not life.proportional_hazards):
+        return False
+    return isinstance(quantity, Reliability) or quantity.power(life) is not None
+
+
 def _exact(
     law: SamplingLaw, base: Estimator, quantity: Quantity, life: Lifetime
 ) -> tuple[Array, Array, Array]:
     """Return the errors by the cheapest route that is open, and where they are infinite."""
-    scalable = base._equivariant and not law.discrete
+    scalable = has_shortcut(base, law.design, quantity) and not law.discrete
     power = quantity.power(law.design.family.standard_lifetime)
     if scalable and power and isinstance(quantity, Hazard):
         return _of_hazard(law, base, quantity, life)
@@ -66,13 +82,13 @@ def _exact(
         unit = np.exp((1 if quantity == LOCATION else power.s) * life.log_theta)
         return bias * unit, spread * unit, np.isinf(spread)
     if scalable and isinstance(quantity, Reliability):
-        log_hazard = np.log(-life.log_survival(quantity.t))
+        log_hazard = quantity.log_cumulative_hazard(life)
         if np.size(log_hazard) >= _TABULATED_FROM:
             return *_looked_up(law, base, log_hazard), False
     # The errors are 0 or unused where theta is not a number, so any number will do there.
     known = np.isfinite(life.log_theta)
-    safe = Lifetime(
-        life.standard, life.v, np.where(known, life.log_theta, 0), np.nan_to_num(life.location)
+    safe = replace(
+        life, log_theta=np.where(known, life.log_theta, 0), location=np.nan_to_num(life.location)
     )
     bias, spread = (np.where(known, one, 0.0) for one in _integrated(law, base, quantity, safe))
     return bias, spread, np.isinf(spread)

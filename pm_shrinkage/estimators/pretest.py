@@ -9,7 +9,7 @@ import numpy as np
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import Grid, Number
 from pm_shrinkage.data.life_test import LifeTest
-from pm_shrinkage.estimators.base import Estimator, PlugIn, as_estimator
+from pm_shrinkage.estimators.base import Estimator, PlugIn, as_estimator, require_theta
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.mle import DEFAULT_BASE
 from pm_shrinkage.estimators.sample import Observed, Sample
@@ -95,6 +95,7 @@ class ScaledMLE(PlugIn):
             self._set(k=_checks.number("k", self.k, above=0, at_most=1))
 
     def _fit(self, sample: Sample) -> Lifetime:
+        require_theta(sample.family, "the factor k")
         k = self._share_inside(sample.sampling_design) if self.k is None else self.k
         life = DEFAULT_BASE._fit(sample)
         return life.at(life.log_theta + np.log(k))
@@ -143,6 +144,7 @@ class TwoStagePooling(_Tested):
         return grid.wrap(grid.bind(self)._continues(Observed(test, as_family(family)))) == 1
 
     def _continues(self, sample: Sample) -> Array:
+        require_theta(sample.family, "two-stage pooling")
         if sample.family.nuisance:
             raise UndefinedError(
                 f"two-stage pooling needs a family with one unknown, got {sample.family!r}.",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -59,7 +59,7 @@ class Sample:
     @property
     def n(self) -> Array:
         """The number of units, or of stands in a test with replacement."""
-        return self.plan.n if self.plan else sum(group.units for group in _groups(self.rows))
+        return self.plan.n if self.plan else self.rows.units
 
     @property
     def failures(self) -> Array:
@@ -68,7 +68,10 @@ class Sample:
 
     @property
     def total_time(self) -> Array:
-        """The sum over the units of the time each is known to have lasted, to the power v."""
+        """The sum over the units of (age reached)^v - (entry age)^v.
+
+        The power v is the family's: 1 / shape for the log-normal, and 1 if the shape is unknown.
+        """
         return np.exp(self.likelihood.log_exposure) + self.n * self.rows.shift
 
     @property
@@ -87,6 +90,8 @@ class Sample:
 
     def plug_in(self, quantity: QuantityLike, theta: Array, other: Array = None) -> Array:
         """Return a quantity at this theta, and at this location or shape if the family has one.
+
+        Theta is scale^v. That also serves the log-normal and log-logistic, which report no theta.
 
         Examples
         --------
@@ -325,16 +330,24 @@ class Pair(Sample):
     def rows(self) -> Rows:  # type: ignore[override]
         stages = [stage.rows for stage in self._pair]
         units = [np.exp(rows.log_unit)[..., None] for rows in stages]
-        groups = []
-        for kind in zip(*(_groups(rows) for rows in stages), strict=True):
+
+        def pooled(kind: Sequence[Group]) -> Group:
             lower = _joined([group.lower * unit for group, unit in zip(kind, units, strict=True)])
             upper = _joined([group.upper * unit for group, unit in zip(kind, units, strict=True)])
-            groups.append(Group(lower, upper, _joined([group.counts for group in kind])))
-        return Rows(*groups)
+            return Group(lower, upper, _joined([group.counts for group in kind]))
+
+        timed, survivors, intervals = map(pooled, zip(*(r.groups for r in stages), strict=True))
+        if not any(rows.has_late_entry for rows in stages):
+            return Rows(timed, survivors, intervals)
+        return Rows(timed, survivors, intervals, followed=pooled(list(map(_followed, stages))))
 
 
-def _groups(rows: Rows) -> tuple[Group, Group, Group]:
-    return rows.timed, rows.survivors, rows.intervals
+def _followed(rows: Rows) -> Group:
+    """Return each row from its entry age, which may be 0, to the age it is known to reach."""
+    if rows.has_late_entry:
+        return rows.followed
+    reached = _joined([group.lower for group in rows.groups])
+    return Group(np.zeros_like(reached), reached, _joined([group.counts for group in rows.groups]))
 
 
 def _joined(columns: list[np.ndarray]) -> np.ndarray:

@@ -11,9 +11,9 @@ from pm_shrinkage._labels import Number
 from pm_shrinkage.estimators.base import Estimator, as_estimator
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.mle import DEFAULT_BASE
-from pm_shrinkage.estimators.moments import own_error
+from pm_shrinkage.estimators.moments import has_shortcut, own_error
 from pm_shrinkage.estimators.sample import Sample
-from pm_shrinkage.estimators.sampling import NODES
+from pm_shrinkage.estimators.sampling import NODES, PANELS
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.quantities import Guess, Quantity
 
@@ -46,6 +46,8 @@ class _Adaptive(_Shrinkage):
 
     def estimate(self, sample: Sample, quantity: Quantity) -> Array:
         estimate, target = self._ends(sample, quantity)
+        reason = f"the estimate of {self.base!r} is infinite, so it cannot be weighed."
+        estimate = sample.undefined(estimate, np.isinf(estimate), reason, "Ask for a Quantile.")
         bias, unit = own_error(self.base, sample, quantity)
         change = unit * self._rule(estimate / unit, (target - estimate) / unit, bias / unit)
         # An error too small to divide by leaves nothing to gain.
@@ -53,7 +55,9 @@ class _Adaptive(_Shrinkage):
         return estimate + np.where(negligible, 0.0, change)
 
     def _values_per_sample(self, design: Design, quantity: Quantity) -> int:
-        return 1 if self.base._equivariant and design.exposure is None else NODES // 8
+        if has_shortcut(self.base, design, quantity):
+            return 1
+        return PANELS * NODES if design.shifted else NODES // 8
 
 
 @dataclass(frozen=True, repr=False)

@@ -5,20 +5,25 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from pm_shrinkage.data.likelihood import likelihood_of
-from pm_shrinkage.estimators.base import SCALES
+from pm_shrinkage.data.likelihood import Likelihood, likelihood_of
+from pm_shrinkage.estimators.base import SCALES, guessed_life
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.linear import BalakrishnanAMLE
 from pm_shrinkage.estimators.mle import DEFAULT_BASE
 from pm_shrinkage.estimators.sample import Sample
-from pm_shrinkage.estimators.shape_fit import LOG_SHAPES
-from pm_shrinkage.numerics import Array, Function
+from pm_shrinkage.numerics import Array, Function, stack
 from pm_shrinkage.numerics.laws import Continuous, LogGamma
 from pm_shrinkage.numerics.special import log_tails
 from pm_shrinkage.quantities import LOCATION, Guess
 
 # Each golden section keeps 0.618 of the bracket, so 70 of them narrow it to rounding.
 _GOLDEN, _SECTIONS = (3 - 5**0.5) / 2, 70
+# The height of a smooth peak is good to the square of the bracket, so that takes fewer.
+_SMOOTH_SECTIONS = 30
+# How far from the MLE's log shape to look for the best shape that obeys the guess.
+_SHAPE_OFFSETS = np.sinh(np.linspace(-3, 3, 17))
+# This far down in log theta, a likelihood that levels off has reached its level.
+_FAR_DOWN = 1e3
 
 
 def pivot(design: Design) -> Continuous | None:
@@ -88,46 +93,67 @@ def _log_likelihood_ratio(sample: Sample, guess: Guess) -> Array:
     family, rows, best = sample.family, sample.full_rows, DEFAULT_BASE._fit(sample)
     if not family.nuisance:
         likelihood = sample.likelihood
-        # Data that only bound theta on one side have a likelihood that climbs to 1.
-        highest = np.where(rows.timed.units == 0, -likelihood.constant, np.inf)
-        highest = np.where(likelihood.has_peak, likelihood.theta_term(best.log_theta), highest)
-        return highest - likelihood.theta_term(guess.log_theta(family.standard_lifetime))
-    shifted, first = family.nuisance == LOCATION, rows.first_failure
+        obeying = likelihood.theta_term(guessed_life(guess, family).log_theta)
+        return _supremum(likelihood, best.log_theta) - obeying
+    shifted = family.nuisance == LOCATION
 
-    def log_likelihood(other: Array, obeying: bool) -> Array:
-        """Return it at this shape or location, with theta at its best or obeying the guess."""
-        life = family.given(other)
-        likelihood = (
-            likelihood_of(rows.since(other), family.standard_lifetime)
-            if shifted
-            else likelihood_of(rows, life)
-        )
-        log_theta = guess.log_theta(life) if obeying else likelihood.peak()
+    def likelihood_at(other: Array) -> Likelihood:
+        if shifted:
+            return likelihood_of(rows.since(other), family.standard_lifetime)
+        return likelihood_of(rows, family.given(other))
+
+    def profile(other: Array) -> Array:
+        """Return the log likelihood at this shape or location, with theta at its best."""
+        likelihood = likelihood_at(other)
+        return likelihood.constant + _supremum(likelihood, likelihood.peak())
+
+    def at_guess(other: Array) -> Array:
+        """Return the same with theta obeying the guess, or -inf where no theta does."""
+        likelihood, log_theta = likelihood_at(other), guess.log_theta(family.given(other))
         value = likelihood.constant + likelihood.theta_term(log_theta)
-        return np.where(np.isnan(value), -np.inf, value)
+        return np.where(np.isnan(value) | np.isinf(log_theta), -np.inf, value)
 
     if guess.quantity.independent_of_theta:
-        possible = guess.value <= first if shifted else True
-        constrained = np.where(possible, log_likelihood(guess.value, False), -np.inf)
+        possible = guess.value <= rows.first_failure if shifted else True
+        constrained = np.where(possible, np.fmax(profile(guess.value), -np.inf), -np.inf)
     elif shifted:
-        # No failure precedes the location, nor does a time that the guess speaks of.
-        time = guess.value if guess.quantity.shifts else getattr(guess.of, "t", np.inf)
-        latest = np.minimum(first, time)
-        constrained = _highest(lambda location: log_likelihood(location, True), 0.0, latest)
+        constrained = _highest(at_guess, 0.0, rows.first_failure, _SECTIONS)
     else:
-        constrained = _highest(lambda x: log_likelihood(np.exp(x), True), *LOG_SHAPES.values())
-    unconstrained = log_likelihood(best.location if shifted else best.v, False)
+        constrained = _highest_over_shapes(at_guess, best.shape)
+    unconstrained = profile(best.location if shifted else best.shape)
     return np.where(np.isnan(best.log_theta), np.nan, unconstrained - constrained)
 
 
-def _highest(f: Function, lower: Array, upper: Array) -> Array:
+def _supremum(likelihood: Likelihood, peak: Array) -> Array:
+    """Return the least upper bound of the likelihood's `theta_term`, with or without a peak."""
+    rows = likelihood.rows
+    # Data that only bound theta on one side have a likelihood that climbs to 1.
+    limit = np.where(rows.timed.units == 0, -likelihood.constant, np.inf)
+    if not likelihood.concave:
+        level = likelihood.theta_term(likelihood.start - _FAR_DOWN)
+        limit = np.where(rows.failures > 0, level, limit)
+    return np.where(likelihood.has_peak, likelihood.theta_term(peak), limit)
+
+
+def _highest_over_shapes(f: Function, shape: Array) -> Array:
+    """Return the maximum of a function of the shape, which may have two peaks or be -inf."""
+
+    def at(offset: Array) -> Array:
+        return f(shape * np.exp(offset))
+
+    index = stack(list(map(at, _SHAPE_OFFSETS))).argmax(axis=0)
+    lower, upper = (_SHAPE_OFFSETS.take(index + step, mode="clip") for step in (-1, 1))
+    return _highest(at, lower, upper, _SMOOTH_SECTIONS, _SHAPE_OFFSETS[index])
+
+
+def _highest(f: Function, lower: Array, upper: Array, sections: int, inner: Array = None) -> Array:
     """Return the maximum of a function with one peak, by golden section. It may be at a corner.
 
-    Where the function underflows, the peak is taken to lie below.
+    The search starts from `inner`. If the function is -inf there, the peak is taken to lie below.
     """
-    inner = lower + _GOLDEN * (upper - lower)
+    inner = lower + _GOLDEN * (upper - lower) if inner is None else inner
     peak = f(inner)
-    for _ in range(_SECTIONS):
+    for _ in range(sections):
         above = upper - inner > inner - lower
         probe = inner + _GOLDEN * np.where(above, upper - inner, lower - inner)
         value = f(probe)

@@ -14,16 +14,28 @@ from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.special import log_gamma_ratio
-from pm_shrinkage.quantities import LOCATION, Hazard, Power, Quantity, Reliability
+from pm_shrinkage.quantities import (
+    LOCATION,
+    SHAPE,
+    Hazard,
+    Power,
+    Quantity,
+    Reliability,
+    RemainingLife,
+)
+
+_ADVICE = "Use MLE() or Bayes(prior)."
 
 
 @dataclass(frozen=True, repr=False)
 class UMVUE(Estimator):
     """The uniformly minimum variance unbiased estimator, where one exists.
 
-    That takes a complete sample; or, for exponential, Weibull and Rayleigh lives, a test stopped
-    at a failure with every failure timed; or a test with replacement. A count of failures in a
-    fixed time gives one for the rate and the reliability, but not for the mean life.
+    It is built on the total time on test, so it needs a known shape, and lives that are neither
+    log-normal nor log-logistic. It also takes a complete sample; or, for exponential, Weibull and
+    Rayleigh lives, a test stopped at a failure with every failure timed; or a test with
+    replacement. A count of failures in a fixed time gives one for the rate and the reliability,
+    but not for the mean life.
 
     An unbiased estimate can be odd: the reliability is exactly 0 at times beyond the total time
     on test, and the location can be negative.
@@ -41,20 +53,25 @@ class UMVUE(Estimator):
         design = sample.sampling_design
         if design.shifted:
             return _shifted(sample, quantity)
-        life, power = (
-            sample.family.standard_lifetime,
-            quantity.power(sample.family.standard_lifetime),
-        )
+        life = sample.family.standard_lifetime
+        if sample.family.nuisance == SHAPE or life.gamma_shape is None:
+            raise UndefinedError(
+                f"there is no UMVUE for {sample.family!r} among the functions of the total time "
+                "on test, which is not sufficient.",
+                _ADVICE,
+            )
         if design.order is None and design.exposure is None:
             raise _refusal(f"for {sample.family!r} under {design.plan or 'these data'!s:.80}")
         if design.exposure is not None:
             return _counted(sample, quantity, design.exposure)
         log_total = sample.undefined_if_no_time(sample.likelihood.log_exposure)
         if isinstance(quantity, Reliability):
-            share = np.exp(life.at(log_total).z(quantity.t))
+            share = np.exp(_log_mission(quantity, life) - log_total)
             return _outlasting(life.gamma_shape, design.order - life.gamma_shape, share)
+        power = quantity.power(life)
         if power is None:
-            raise _refusal(f"of the hazard for {sample.family!r}")
+            what = "the hazard" if isinstance(quantity, Hazard) else quantity.name
+            raise _refusal(f"of {what} for {sample.family!r}")
         return _power(sample, power, log_total, design.order)
 
     def _fit(self, sample: Sample) -> Lifetime:
@@ -73,11 +90,27 @@ class UMVUE(Estimator):
             return [np.log(np.maximum(quantity.t - first, 0) / (design.plan.r - 1))]
         if design.order is None:
             return []
-        return [design.family.standard_lifetime.z(quantity.t) - np.log(design.order)]
+        return [_log_mission(quantity, design.family.standard_lifetime) - np.log(design.order)]
 
 
 def _refusal(case: str) -> UndefinedError:
-    return UndefinedError(f"there is no UMVUE {case}.", "Use MLE() or Bayes(prior).")
+    return UndefinedError(f"there is no UMVUE {case}.", _ADVICE)
+
+
+def _require_new(quantity: Reliability | RemainingLife, lives: str) -> None:
+    if np.any(quantity.age):
+        raise UndefinedError(
+            f"no unbiased estimator of {quantity.name} is known for {lives}, except at age 0.",
+            _ADVICE,
+        )
+
+
+def _log_mission(reliability: Reliability, life: Lifetime) -> Array:
+    """Return the log of the mission's length on the scale of the total time on test."""
+    if life.proportional_hazards:
+        return reliability.log_cumulative_hazard(life)
+    _require_new(reliability, "gamma lives")
+    return life.z(reliability.t)
 
 
 def _outlasting(w: float, others: Array, share: Array) -> Array:
@@ -102,13 +135,15 @@ def _counted(sample: Sample, quantity: Quantity, exposure: Array) -> Array:
 def _power(sample: Sample, power: Power, log_total: Array, order: Array) -> Array:
     value = np.exp(power.log_c + power.s * log_total - log_gamma_ratio(order, power.s))
     reason = "there are too few failures for an unbiased estimate."
-    return sample.undefined(value, order + power.s <= 0, reason, "Use MLE() or Bayes(prior).")
+    return sample.undefined(value, order + power.s <= 0, reason, _ADVICE)
 
 
 def _shifted(sample: Sample, quantity: Quantity) -> Array:
     """Return the estimate for the two-parameter exponential."""
     if isinstance(quantity, Hazard):
         raise _refusal(f"of the hazard for {sample.family!r}")
+    if isinstance(quantity, Reliability | RemainingLife):
+        _require_new(quantity, "lives with a location")
     first, log_excess, order = (
         sample.first_failure,
         sample.log_time_after_first,
@@ -123,4 +158,4 @@ def _shifted(sample: Sample, quantity: Quantity) -> Array:
     if quantity == LOCATION:
         return location
     value = _power(sample, quantity._power(sample.family.standard_lifetime), log_excess, order)
-    return value + location if quantity.shifts else value
+    return value + location if quantity.shifts or isinstance(quantity, RemainingLife) else value

@@ -106,7 +106,7 @@ class Law:
 
 
 class Continuous(Law):
-    """A statistic y that peaks near 0, and whose density falls at least exponentially."""
+    """A statistic y that peaks near 0, and by default has tails that fall exponentially."""
 
     width: Array
     lowest: Array = -REACH
@@ -123,6 +123,14 @@ class Continuous(Law):
     def quantile(self, below: Array, above: Array) -> Array:
         """Return the y that has these chances on either side."""
         raise NotImplementedError
+
+    def left_beyond(self, values: Array) -> Array:
+        """Return an integral's part beyond `lowest`, from its integrand at the `left_probes`."""
+        return left_remainder(values, self.lowest)
+
+    def right_beyond(self, values: Array) -> Array:
+        """Return the same beyond the middle one of the `right_probes`."""
+        return right_remainder(values)
 
     def _rungs(self, limit: Array, ndim: int) -> np.ndarray:
         """Return ever sparser points from the peak out to a limit."""
@@ -143,9 +151,9 @@ class Continuous(Law):
         terms, density = values[:-1], values[-1]
 
         by_point = np.moveaxis(terms, 1, 0)
-        beyond = right_remainder(by_point[3:6])
+        beyond = self.right_beyond(by_point[3:6])
         if np.any(self.lowest):
-            beyond = beyond + left_remainder(by_point[:3], self.lowest)
+            beyond = beyond + self.left_beyond(by_point[:3])
         overflow = np.where(np.isinf(terms), terms, 0.0).sum(axis=1)
         beyond = np.where(overflow != 0, overflow, beyond)
 

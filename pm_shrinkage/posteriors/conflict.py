@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from pm_shrinkage import _checks
 from pm_shrinkage.data.life_test import LifeTest, with_evident_plan
@@ -14,26 +15,35 @@ from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.data.simulation import draw_hazards, observe
 from pm_shrinkage.exceptions import AssumedPlanWarning, UndefinedError
 from pm_shrinkage.families import Family
-from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics import Array, lead
 from pm_shrinkage.numerics.lifetime import UNIT_EXPONENTIAL, Lifetime
 from pm_shrinkage.numerics.special import log_tails
+from pm_shrinkage.numerics.standard import NORMAL
 from pm_shrinkage.plans import Plan, TypeII
 from pm_shrinkage.posteriors.choice import distribution
-from pm_shrinkage.posteriors.distribution import weighted_sum
+from pm_shrinkage.posteriors.distribution import Distribution, weighted_sum
 from pm_shrinkage.priors.base import Prior
 from pm_shrinkage.priors.joint import without_guess
 from pm_shrinkage.priors.kernels import Kernel, Part
 from pm_shrinkage.priors.kernels.mixtures import draw_log_theta
-from pm_shrinkage.quantities import LOCATION
+from pm_shrinkage.priors.ranges import between
+from pm_shrinkage.quantities import LOCATION, Quantile
 
 _DRAWS, _DRAWS_PER_BLOCK = 20_000, 1000
 # With more order statistics than this, simulation is slow and the approximation is close. Those of
 # lives without proportional hazards each cost a special function.
 _MOST_EXPONENTIAL, _MOST_OTHER = 1000, 100
+# Heavy tails draw scales that no float can hold. This far out in logs, the side is already certain.
+_FAR = 200.0
+# Normal scores at which to take a posterior's quantiles. The step in theta is fine, since a narrow
+# prior makes the integrand jump.
+_THETA_PROBITS, _SHAPE_PROBITS = np.linspace(-6, 6, 601), np.linspace(-5, 5, 21)
+# A prior that says next to nothing puts the median life within this factor of the longest time.
+_WIDE_FACTOR = 1e3
 
 
 class Statistic(NamedTuple):
-    """The MLE of log theta, for which order (MLE / theta)^power is taken to be Gamma(order).
+    """The MLE of log theta, for which order times MLE / theta is taken to be Gamma(order).
 
     In a test that stopped on time the same tails are a Poisson count's, and the chance of as few
     failures or fewer needs one more in the order, to include the count itself.
@@ -41,7 +51,6 @@ class Statistic(NamedTuple):
 
     peak: Array
     order: Array
-    power: Array
     on_time: bool
 
     def log_at_most(self, u: Array) -> Array:
@@ -53,7 +62,7 @@ class Statistic(NamedTuple):
         return log_tails(self.order + self.on_time, self._log_gamma(u))[1]
 
     def _log_gamma(self, u: Array) -> Array:
-        return np.log(self.order) + self.power * (self.peak - u)
+        return np.log(self.order) + (self.peak - u)
 
     def log_tail(self, parts: list[Part], *, upper: bool) -> Array:
         """Return the log of one of those chances, averaged over a prior."""
@@ -66,32 +75,83 @@ def conflict(
 ) -> Array:
     """Return twice the smaller prior predictive tail of what the data say about theta."""
     rows, life = Rows.of(test), family.standard_lifetime
-    likelihood = likelihood_of(rows, life)
-    if not rows.timed.units and not likelihood.has_peak:
+    if not rows.timed.units and not likelihood_of(rows, UNIT_EXPONENTIAL).has_peak:
         # All survived, or all had failed at the first look: no outcome is more extreme.
         return np.minimum(2 * np.exp(log_evidence), 1)
-    plan = test.plan or with_evident_plan(test).plan
-    if test.plan is None and not isinstance(plan, TypeII):
-        plan = None
-        _checks.warn(
-            f"The data state no plan, so conflict assumes {TypeII(test.n, test.failures)!r}.",
-            AssumedPlanWarning,
-        )
-    on_time = plan is not None and plan.stop is not None and test.failures != plan.r
+    plan = _plan_of(test)
+    # Units that enter late are watched until some date, and never until a count of failures.
+    on_time = test.has_late_entry or bool(plan and plan.stop and test.failures != plan.r)
+    likelihood, tail = likelihood_of(rows, life), partial(_gamma_tail, rows, prior, on_time)
     if family.nuisance == LOCATION:
         statistic = _beyond_first_failure(rows, on_time)
         tails = [statistic.log_tail(prior.parts(life), upper=upper) for upper in (False, True)]
     elif family.nuisance:
         # The guess has no say in the shape, or it could bend the shape to hide its own conflict.
-        shapes = distribution(rows, without_guess(prior), family)
-        tail = partial(_approximate_tail, rows, prior, on_time)
-        tails = [shapes.average(partial(tail, upper)) for upper in (False, True)]
+        unguided = _without_guess(rows, prior, family)
+        if family.given(2.0).proportional_hazards:
+            tails = [unguided.average(partial(tail, upper)) for upper in (False, True)]
+        else:
+            tails = _conditional(unguided, prior, rows, on_time, np.ndim(log_evidence))
     elif plan and _worth_simulating(plan, likelihood):
         tails = _simulated(likelihood, plan, prior.parts(life), rng)
-    else:
-        tail = partial(_approximate_tail, rows, prior, on_time)
+    elif likelihood.conjugate or life.proportional_hazards:
         tails = [tail(upper, None, life) for upper in (False, True)]
+    else:
+        unguided = _without_guess(rows, prior, family)
+        tails = _conditional(unguided, prior, rows, on_time, np.ndim(log_evidence))
     return np.minimum(2 * np.exp(np.minimum(*tails)), 1)
+
+
+def _plan_of(test: LifeTest) -> Plan | None:
+    """Return the plan that a test states, or the type II plan that its rows show."""
+    if test.plan or test.has_late_entry:
+        return test.plan
+    if isinstance(evident := with_evident_plan(test).plan, TypeII):
+        return evident
+    _checks.warn(
+        f"The data state no plan, so conflict assumes {TypeII(test.n, test.failures)!r}.",
+        AssumedPlanWarning,
+    )
+    return None
+
+
+def _without_guess(rows: Rows, prior: Prior, family: Family) -> Distribution:
+    """Return the posterior under a flat prior on log theta, or a very wide one if that has none."""
+    found = distribution(rows, without_guess(prior), family)
+    if not any(np.any(where) for where, _ in found.flaws):
+        return found
+    time = float(max(rows.last, rows.first))
+    wide = between(time / _WIDE_FACTOR, time * _WIDE_FACTOR, of=Quantile(0.5))
+    return distribution(rows, without_guess(prior, wide), family)
+
+
+def _conditional(
+    unguided: Distribution, prior: Prior, rows: Rows, on_time: bool, ndim: int
+) -> list[Array]:
+    """Return the log tails of the MLE, among tests whose log times are spaced as these are.
+
+    Log theta only shifts the log times. So if the test stops at a failure, the chance of an MLE
+    this low at a true u is exactly the chance that log theta exceeds u under the posterior from a
+    flat prior (Fisher, 1934). Averaged over the user's prior, that is the chance that a draw from
+    this prior lies below a draw from that posterior.
+    """
+    thetas = lead(_THETA_PROBITS, ndim + 1)
+    shapes = lead(_SHAPE_PROBITS if prior.nuisance else [0.0], ndim)
+    chances: Array = [0.5, special.ndtr(thetas), special.ndtr(shapes)]
+    lives = unguided.draw(chances)
+    below = above = 0.0
+    for log_weight, kernel in prior.parts(lives.at(0.0) if prior.nuisance else unguided.life):
+        sides = kernel.tails(lives.log_theta)
+        below, above = below + np.exp(log_weight) * sides[0], above + np.exp(log_weight) * sides[1]
+    log_weights = NORMAL.log_density(thetas) + NORMAL.log_density(shapes)
+    # As for a Poisson count, the tail of long lives takes one more failure, at the last moment.
+    extra = lives.standard.log_hazard(lives.z(max(rows.last, rows.first))) if on_time else 0.0
+
+    def log_mean(chance: Array, log_weights: Array) -> Array:
+        total = partial(special.logsumexp, axis=(0, 1))
+        return total(np.log(chance) + log_weights) - total(log_weights)
+
+    return [log_mean(below, log_weights), log_mean(above, log_weights + extra)]
 
 
 def _worth_simulating(plan: Plan, likelihood: Likelihood) -> bool:
@@ -100,21 +160,16 @@ def _worth_simulating(plan: Plan, likelihood: Likelihood) -> bool:
     return bool(likelihood.has_peak and not has_exact_tails and (plan.r or plan.n) <= most)
 
 
-def _approximate_tail(
+def _gamma_tail(
     rows: Rows, prior: Prior, on_time: bool, upper: bool, _: Kernel | None, life: Lifetime
 ) -> Array:
     """Treat the MLE as a gamma statistic with the observed information: exact if conjugate."""
     likelihood = likelihood_of(rows.condensed(np.min(life.z_scale), timed=True), life)
-    peak, exact = likelihood.peak(), likelihood.conjugate or life.proportional_hazards
-    information = likelihood.information(peak)
-    # Under heavy censoring the data are a count of failures, whose mean is a power of theta.
-    order = information if exact else likelihood.rows.failures
-    statistic = Statistic(peak, order, np.sqrt(information / order), on_time)
+    peak = likelihood.peak()
     # Without a peak the MLE is 0, which every outcome equals or exceeds.
     found = likelihood.has_peak
-    if not np.all(found):
-        peak, order, power = (np.where(found, value, 1.0) for value in statistic[:3])
-        statistic = Statistic(peak, order, power, on_time)
+    peak, order = (np.where(found, value, 1.0) for value in (peak, likelihood.information(peak)))
+    statistic = Statistic(peak, order, on_time)
     return np.where(found, statistic.log_tail(prior.parts(life), upper=upper), np.log(1.0 * upper))
 
 
@@ -127,7 +182,7 @@ def _beyond_first_failure(rows: Rows, on_time: bool) -> Statistic:
             "conflict needs two failures at different times when the location is unknown.",
             "Compare log_evidence between priors instead.",
         )
-    return Statistic(likelihood.peak() + np.log(rows.failures / order), order, 1.0, on_time)
+    return Statistic(likelihood.peak() + np.log(rows.failures / order), order, on_time)
 
 
 def _simulated(
@@ -140,6 +195,7 @@ def _simulated(
     for _ in range(_DRAWS // _DRAWS_PER_BLOCK):
         which, chance = rng.random((2, _DRAWS_PER_BLOCK))
         log_theta = draw_log_theta(parts, which.reshape(shape), chance.reshape(shape))
+        log_theta = np.clip(log_theta, peak - _FAR * life.v, peak + _FAR * life.v)
         hazards = draw_hazards(plan, rng, _DRAWS_PER_BLOCK)
         replicas = observe(plan, hazards.reshape(*shape, hazards.shape[-1]), life.at(log_theta))
         # The sign of the score says on which side the maximum lies, without finding it.

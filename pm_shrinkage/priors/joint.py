@@ -177,14 +177,15 @@ class Independent(Joint):
         return f"independent({self.prior!r}, {self.shape!r})"
 
 
-def without_guess(prior: Prior) -> Prior:
-    """Return a (perhaps bound) prior with Jeffreys' in place of what it says about life."""
+def without_guess(prior: Prior, instead: Prior | None = None) -> Prior:
+    """Return a (perhaps bound) prior with Jeffreys', or another, in place of its part on life."""
     if isinstance(prior, FromTest):
-        return without_guess(prior.prior)
+        return without_guess(prior.prior, instead)
+    life = instead or Jeffreys()
     if not isinstance(prior, Joint):
-        return Jeffreys()
+        return life
     vague = copy.copy(prior)
-    vague._set(prior=Jeffreys())
+    vague._set(prior=life)
     return vague
 
 

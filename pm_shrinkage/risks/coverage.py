@@ -24,7 +24,15 @@ from pm_shrinkage.posteriors.choice import distribution
 from pm_shrinkage.posteriors.posterior import INTERVAL_KINDS, credible_interval
 from pm_shrinkage.priors.base import Prior, as_prior
 from pm_shrinkage.quantities import SCALE, Quantity, QuantityLike, Reliability
-from pm_shrinkage.risks.grids import DRAWS, Seed, ask, stated, study_grid, true_hazard
+from pm_shrinkage.risks.grids import (
+    DRAWS,
+    Seed,
+    ask,
+    has_infinite_truth,
+    stated,
+    study_grid,
+    true_hazard,
+)
 from pm_shrinkage.risks.lazy import Chunks
 from pm_shrinkage.risks.truths import Stated
 
@@ -131,6 +139,7 @@ def coverage(
     # With one unknown, an interval from quantiles holds a quantity just when it holds the scale,
     # whose ends do not round to 0 or 1.
     by_scale = kind != "hdi" and not family.nuisance
+    by_scale = by_scale and not np.any(has_infinite_truth(asked, values, family))
     judged = SCALE if by_scale else asked
     facing = _MIRRORED.get(kind, kind) if asked.rising != judged.rising else kind
     _require_digits(judged, values, family)

@@ -7,22 +7,26 @@ that a simulation would draw, to see whether the loss outgrows the chance of get
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pm_shrinkage.data.simulation import hazards_from, observe, totals
-from pm_shrinkage.estimators.base import Estimator
+from pm_shrinkage.estimators.base import Estimator, pieces
 from pm_shrinkage.estimators.sample import Pair, Sample
+from pm_shrinkage.losses import RelativeLinex, Squared
 from pm_shrinkage.numerics import Array, lead, pad, stack
+from pm_shrinkage.numerics.decay import Decay
 from pm_shrinkage.numerics.laws import RIGHT_PROBES, left_probes, left_remainder, right_remainder
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.plans import Hybrid, Plan, TypeII
+from pm_shrinkage.quantities import SCALE, SHAPE
 from pm_shrinkage.risks.problem import RiskProblem
-from pm_shrinkage.risks.truths import LAST_HAZARDS, Spread
+from pm_shrinkage.risks.truths import FLAT, LAST_HAZARDS, OpenEnd, Spread
 
-# A weighted loss whose log falls more slowly than this along a way out has no finite integral.
-_FLAT = 1e-6
 # Failures closer together than about exp(-8) lose their digits in the estimate of a shape or a
 # location. Probes of them stop there, where a slope is still rough.
 _CROWDED, _ROUGHLY_FLAT = -8.0, 0.02
@@ -36,18 +40,49 @@ _MOST_AXES = 32
 _USUAL_SPACING = 1.3
 # The cumulative hazards that a sample may show when the true one is among the `LAST_HAZARDS`.
 _SEEMING_HAZARDS = 0.3, 300
+# Where lives have a long right tail, the log chance of the middle probe along it.
+_LONG_TAIL = -100.0
+# No probe has a life of more than this many scales, so that its square is still a float.
+_LONGEST = np.exp(250)
+# The logs of the shapes at which a loss has taken its final form, and times are still floats.
+_FAR_SHAPES = 3.0, 3.75, 4.5
+# Spacings that make lives seem too short and too long, at whatever shape.
+_UNUSUAL_SPACINGS = 0.2, 5.0
+# If a quantity is infinite at any shape, it is at one of these.
+_TELLING_SHAPES = 0.1, 10.0
 
 
-class _WayDown(NamedTuple):
-    """A way out along which some spacings shrink toward 0."""
+class _Way(NamedTuple):
+    """A way out to extreme samples."""
 
-    #: Which spacings shrink.
-    shrinking: np.ndarray
-    #: The log spacing of the farthest probe.
-    lowest: float
-    flat: float
+    #: The logs of the spacings at its three probes: (spacings, 3).
+    logs: np.ndarray
+    #: Takes the weighted losses at the probes, and returns their integral beyond.
+    remainder: Callable[[Array], Array]
     #: The logs of spacings that are held far from usual, at a cost that does not grow on the way.
     held: Array = 0.0
+
+
+def _down(shrinking: np.ndarray, lowest: float, flat: float = FLAT, held: Array = 0.0) -> _Way:
+    """Return the way along which some spacings shrink toward 0."""
+    logs = np.outer(shrinking, left_probes(lowest))
+    return _Way(logs, partial(left_remainder, lowest=lowest, flat=flat), held)
+
+
+def _up(growing: np.ndarray) -> _Way:
+    """Return the way along which some spacings grow beyond all measure."""
+    return _Way(np.outer(growing, RIGHT_PROBES), right_remainder)
+
+
+def _along_long_tail(growing: np.ndarray) -> _Way:
+    """Return the same way nearer by, for lives that would overflow further out."""
+    spacings = np.negative(left_probes(_LONG_TAIL)) / growing.sum()
+
+    def remainder(values: Array) -> Array:
+        overflow = np.where(np.isinf(values[2]), values[2], 0.0)
+        return left_remainder(values, _LONG_TAIL, FLAT) + overflow
+
+    return _Way(np.outer(growing, np.log(spacings)), remainder)
 
 
 class Beyond(NamedTuple):
@@ -60,10 +95,10 @@ class Beyond(NamedTuple):
 
 
 class Probes:
-    """Extreme samples for a block of cells that has `ndim` axes."""
+    """Extreme samples for a block of cells that has `ndim` axes, tried `at_once` at a time."""
 
-    def __init__(self, problem: RiskProblem, ndim: int) -> None:
-        self._problem, self._ndim = problem, ndim
+    def __init__(self, problem: RiskProblem, ndim: int, at_once: int = 1) -> None:
+        self._problem, self._ndim, self._at_once = problem, ndim, at_once
         self._plans = [_by_spacings(plan) for plan in problem.plan.stages]
         self._sizes = [plan.random_numbers for plan in self._plans]
         self._usual = np.full((sum(self._sizes), 1), _USUAL_SPACING)
@@ -76,62 +111,80 @@ class Probes:
     def infinities(self, estimator: Estimator) -> Beyond:
         """Follow every way out."""
         problem = self._problem
+        if self._is_bounded(estimator):
+            return Beyond(0.0, 0.0, 0.0)
         life = problem.truth.typical(problem.family)
         found = self._along_spacings(estimator, life)
         for spread, given in problem.truth.spreads(problem.design):
             # Some losses diverge only where the true life is long, which a prior allows.
             found += self._along_spacings(estimator, given.at(spread.centre + _LONG_LIFE))
             found += self._along_prior(estimator, spread, given)
+        for end in problem.truth.open_ends(problem.family):
+            found += self._along_shapes(estimator, end)
+        if problem.family.nuisance == SHAPE:
+            found += self._infinite_estimates(estimator, life)
         if problem.family.nuisance and problem.plan.stop:
             found.append(self._at_the_stop(estimator, life))
         beyond = stack(found)
         return Beyond(*np.where(np.isinf(beyond), beyond, 0.0).sum(axis=0))
 
-    def _ways_down(self) -> list[_WayDown]:
+    def _is_bounded(self, estimator: Estimator) -> bool:
+        """Say whether the loss is bounded, so that there is nothing to look for."""
+        loss, chance = self._problem.loss, self._problem.quantity.ceiling < np.inf
+        built_in = all(piece._built_in for piece in pieces(estimator))
+        return loss.bounded or (chance and built_in and not isinstance(loss, RelativeLinex))
+
+    def _ways_down(self) -> list[_Way]:
         family, index = self._problem.family, np.arange(len(self._usual))
         if family.nuisance:
             # All the failures crowd toward 0, or toward the first that is timed.
             plan = self._plans[0]
             starts = 0, 1 + (plan.untimed()[0] if plan.chooses_ranks else 0)
-            crowded = [_WayDown(index >= start, _CROWDED, _ROUGHLY_FLAT) for start in starts]
-            return [*crowded, _WayDown(index == 0, _EARLIEST_FIRST, _FLAT)]
-        lowest = -self._problem.design.reach * min(family.standard_lifetime.gamma_shape or 1, 1)
+            crowded = [_down(index >= start, _CROWDED, _ROUGHLY_FLAT) for start in starts]
+            return [*crowded, _down(index == 0, _EARLIEST_FIRST)]
+        # A thick left tail gets to the end of a float's range at a larger cumulative hazard.
+        reach = self._problem.design.reach
+        lowest = max(-reach, float(family.standard_lifetime.standard.log_cumulative_hazard(-reach)))
         first = index < self._sizes[0]
         if first.all():
-            return [_WayDown(first, lowest, _FLAT)]
-        ways = [_WayDown(group, lowest, _FLAT) for group in (first, ~first, index >= 0)]
+            return [_down(first, lowest)]
+        ways = [_down(group, lowest) for group in (first, ~first, index >= 0)]
         # The second stage may count only once the first has rejected a guess.
-        return [*ways, _WayDown(~first, lowest, _FLAT, first * lowest / 8)]
+        return [*ways, _down(~first, lowest, held=first[:, None] * lowest / 8)]
 
-    def _ways_up(self) -> list[np.ndarray]:
+    def _ways_up(self, life: Lifetime) -> list[_Way]:
         if self._stops_by_time:
             return []
         index = np.arange(len(self._usual))
         axes = np.unique(np.linspace(0, index[-1], _MOST_AXES).round())
-        return [index >= 0, *(index == axis for axis in axes)]
+        growing = [index >= 0, *(index == axis for axis in axes)]
+        # Without an exponential term in its decay, z grows like a power of the cumulative hazard.
+        long_tailed = not np.any(life.standard.right_decay(0.0).weight)
+        return [*map(_up, growing), *map(_along_long_tail, growing if long_tailed else [])]
 
     def _along_spacings(self, estimator: Estimator, life: Lifetime) -> list[Array]:
-        down, up = self._ways_down(), self._ways_up()
-        points = [way.shrinking * y for way in down for y in left_probes(way.lowest)]
-        logs = np.transpose(points + [growing * y for growing in up for y in RIGHT_PROBES])
-        log_density = self._log_density(logs)
-        for i, way in enumerate(down):
-            logs.T[3 * i : 3 * i + 3] += way.held
-        terms = self._terms(estimator, self._sample(np.exp(logs), life), life, log_density)
-        triples = np.split(terms, len(down) + len(up))
-        falling = zip(triples, down, strict=False)
-        found = [left_remainder(triple, way.lowest, way.flat) for triple, way in falling]
-        return found + [right_remainder(triple) for triple in triples[len(down) :]]
+        ways = self._ways_down() + self._ways_up(life)
+        log_density = self._log_density(np.hstack([way.logs for way in ways]))
+        spacings = np.exp(np.hstack([way.logs + way.held for way in ways]))
+        cuts = [slice(i, i + self._at_once) for i in range(0, len(log_density), self._at_once)]
+        terms = np.concatenate(
+            [
+                self._terms(estimator, self._sample(spacings[:, cut], life), life, log_density[cut])
+                for cut in cuts
+            ]
+        )
+        triples = np.split(terms, len(ways))
+        return [way.remainder(triple) for way, triple in zip(ways, triples, strict=True)]
 
     def _along_prior(self, estimator: Estimator, spread: Spread, given: Lifetime) -> list[Array]:
         """Probe true lives far out in both tails of a prior."""
         y = pad(stack([*left_probes(spread.lowest), *spread.right_probes]), self._ndim)
         lives, log_density = given.at(spread.centre - y), spread.log_density(y)
         usual = self._terms(estimator, self._sample(self._usual, lives), lives, log_density)
-        found = [left_remainder(usual[:3], spread.lowest, _FLAT), right_remainder(usual[3:])]
+        found = [spread.left_beyond(usual[:3]), spread.right_beyond(usual[3:])]
         # A short life may also be taken for a far longer one, though still a short one.
         stretches = [np.divide(RIGHT_PROBES, 2)]
-        if spread.right_probes is not RIGHT_PROBES:
+        if self._problem.truth.divisor:
             stretches = [np.log(LAST_HAZARDS) - np.log(seeming) for seeming in _SEEMING_HAZARDS]
         short = given.at(spread.centre - y[3:])
         for stretch in stretches:
@@ -141,9 +194,51 @@ class Probes:
             found.append(right_remainder(terms))
         if self._stops_by_time:
             # A long life usually gives no failure, and so perhaps no estimate. One is what counts.
-            weight = log_density + given.gamma_shape * lives.z(self._problem.plan.stages[0].stop)
+            weight = log_density + lives.log_cumulative_hazard(self._problem.plan.stages[0].stop)
             terms = self._terms(estimator, self._one_failure(given), lives, weight)
-            found.append(left_remainder(terms[:3], spread.lowest, _FLAT))
+            found.append(spread.left_beyond(terms[:3]))
+        return found
+
+    def _along_shapes(self, estimator: Estimator, end: OpenEnd) -> list[Array]:
+        """See whether the loss outgrows the fall of a prior, as the shape goes to 0 or infinity."""
+        problem, distances = self._problem, lead(_FAR_SHAPES, self._ndim)
+        lives = end.life_at(np.exp(end.outward * distances))
+
+        def diverges(logs: Array) -> Array:
+            rising = (logs[0] > -np.inf) & (logs[1] >= logs[0]) & (logs[2] >= logs[1])
+            # Three points cannot tell a square from a bend, so a loss is a power or an exponential.
+            growth = replace(Decay.fitted(_FAR_SHAPES, np.where(rising, logs, 0.0)), quadratic=0.0)
+            return end.unbounded & ((growth + end.decay).margin <= 0)
+
+        found = []
+        for spacing in _UNUSUAL_SPACINGS:
+            sample = self._sample(np.full_like(self._usual, spacing), lives)
+            terms = self._terms(estimator, sample, lives, 0 * distances)
+            found.append(np.where(diverges(np.log(np.abs(terms))), terms[2] * np.inf, 0.0))
+        if isinstance(problem.loss, RelativeLinex):
+            return found
+        # A truth that overflows leaves no error to compute. The error is then as large as it is.
+        log_truth = problem.quantity.log_value(lives) + 0 * distances
+        power = 2 if isinstance(problem.loss, Squared) else 1
+        lost = np.isinf(np.exp(log_truth[-1])) & diverges(power * log_truth)
+        return [*found, np.where(lost & lead([True, False, True], self._ndim), np.inf, 0.0)]
+
+    def _infinite_estimates(self, estimator: Estimator, life: Lifetime) -> list[Array]:
+        """Try samples that suggest a shape at which the quantity is infinite.
+
+        Any true life can give such a sample, however rarely, and one infinite estimate is enough.
+        """
+        problem, found = self._problem, []
+        stop = problem.plan.stages[0].stop
+        log_scale = SCALE.log_value(life) if stop is None else np.log(stop)
+        for shape in _TELLING_SHAPES:
+            seeming = problem.family.given(shape)
+            seeming = seeming.at(seeming.v * log_scale)
+            if np.any(endless := problem.quantity.log_value(seeming) == np.inf):
+                sample, weight = self._sample(self._usual, seeming), lead([0.0], self._ndim)
+                estimate = estimator.estimate(sample, problem.quantity)
+                error = np.where(endless & np.isinf(estimate), estimate, 0.0) + weight
+                found.append(stack([np.abs(error[0]), error[0], np.abs(error[0])]))
         return found
 
     def _one_failure(self, given: Lifetime) -> Sample:
@@ -172,6 +267,7 @@ class Probes:
         return lead((logs - np.expm1(logs)).sum(axis=0), self._ndim)
 
     def _sample(self, spacings: np.ndarray, life: Lifetime) -> Sample:
+        most = -life.at(0.0).along_rows().log_survival(_LONGEST)
         hazards = [
             # A count has no spacings. It is a little high, or a little low for long ones.
             np.where(part.T > 2, 0.9, 0.1) if plan.replaces else hazards_from(plan, part)
@@ -179,7 +275,10 @@ class Probes:
                 self._plans, np.split(spacings, np.cumsum(self._sizes)[:-1]), strict=True
             )
         ]
-        return self._problem.samples(hazards, life, self._ndim, self._plans)
+        capped = [
+            np.minimum(drawn.reshape(len(drawn), *[1] * self._ndim, -1), most) for drawn in hazards
+        ]
+        return self._problem.samples(capped, life, self._ndim, self._plans)
 
     def _terms(
         self, estimator: Estimator, sample: Sample, life: Lifetime, log_density: Array

@@ -17,10 +17,9 @@ from pm_shrinkage.estimators.base import Estimator, as_named, guessed
 from pm_shrinkage.exceptions import UndefinedError, UndefinedRiskWarning
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.losses import SQUARED, Loss, RelativeLinex, as_loss
-from pm_shrinkage.numerics import quiet
+from pm_shrinkage.numerics import quiet, stack
 from pm_shrinkage.plans import Plan
 from pm_shrinkage.priors.base import Prior, as_prior
-from pm_shrinkage.priors.kernels.mixtures import is_proper
 from pm_shrinkage.quantities import LOCATION, Guess, Quantity, QuantityLike, Reliability
 from pm_shrinkage.risks.lazy import Chunks
 from pm_shrinkage.risks.problem import RiskProblem, ratio
@@ -52,7 +51,24 @@ def ask(
             raise UndefinedError(
                 "RelativeLinex divides by the true location, got 0.", "Use Linex(a)."
             )
+    if np.all(has_infinite_truth(problem.quantity, truth, family)):
+        raise UndefinedError(_infinite_truth(problem), "Use the scale or a Quantile.")
     return problem
+
+
+def has_infinite_truth(quantity: Quantity, truth: Truth, family: Family) -> Number:
+    """Mark, with labels, where the true quantity can be infinite, as a log-logistic mean life."""
+    cells = Grid(quantity, truth)
+    quantity, truth = cells.bind((quantity, truth))
+    logs = stack([quantity.log_value(life) for life in truth.extremes(family)])
+    return cells.wrap((logs == np.inf).any(axis=0)) == 1
+
+
+def _infinite_truth(problem: RiskProblem) -> str:
+    return (
+        f"the true {problem.quantity.name} is infinite for {problem.family!r} at a shape that the "
+        "truth allows, so an estimate has no error."
+    )
 
 
 def _divisor(quantity: Quantity, loss: Loss) -> Reliability | None:
@@ -68,20 +84,28 @@ def true_hazard(reliability: Quantity, truth: Truth, family: Family) -> Number:
     return cells.wrap(-reliability.log_value(truth.typical(family)))
 
 
-def _without_underflow(grid: xr.Dataset, problem: RiskProblem) -> xr.Dataset:
-    """Blank the cells in which the loss divides by a reliability that no float can hold."""
+def _blanked(grid: xr.Dataset, lost: Number, message: str) -> xr.Dataset:
+    """Put NaN in the cells that have no risk, and say why."""
+    if not np.any(lost):
+        return grid
+    _checks.warn(message, UndefinedRiskWarning)
+    held = np.logical_not(lost)
+    return grid.assign({name: grid[name].where(held) for name in grid if name != "undefined"})
+
+
+def _without_unusable_truths(grid: xr.Dataset, problem: RiskProblem) -> xr.Dataset:
+    """Blank the cells whose truth is infinite, or too small for the loss to divide by."""
+    asked = problem.quantity, problem.truth, problem.family
+    message = f"The risk is NaN in some cells: {_infinite_truth(problem)}"
+    grid = _blanked(grid, has_infinite_truth(*asked), message)
     if not _divisor(problem.quantity, problem.loss):
         return grid
-    truth = problem.truth
-    hazard = true_hazard(problem.quantity, truth, problem.family)
-    if np.all(held := hazard < LAST_HAZARDS[-1 if isinstance(truth, Stated) else 0]):
-        return grid
-    _checks.warn(
+    return _blanked(
+        grid,
+        true_hazard(*asked) >= LAST_HAZARDS[-1 if isinstance(problem.truth, Stated) else 0],
         "The true reliability is too small for RelativeLinex to divide by in some cells, so the "
         "risk there is NaN. Use Linex or Squared.",
-        UndefinedRiskWarning,
     )
-    return grid.assign({name: grid[name].where(held) for name in grid if name != "undefined"})
 
 
 def _attributes(estimators: dict[str, Estimator], problem: RiskProblem) -> dict[str, Any]:
@@ -116,7 +140,7 @@ def study_grid(
     draws = _checks.scalar("draws", draws, whole=True, at_least=2)
     seed = _checks.whole_seed(random_seed)
     study = Study(estimators, problem, method, draws, seed)
-    grid = _without_underflow(run(study, chunks, progressbar), problem)
+    grid = _without_unusable_truths(run(study, chunks, progressbar), problem)
     if chunks is None:
         study.refuse_undefined(grid["undefined"].values)
     truth = problem.truth
@@ -223,16 +247,11 @@ def bayes_risk(
     array([[inf, 0.5]])
     """
     as_prior(prior, as_family(family))
-    life = (
-        family.given(Grid(prior).bind(prior).bounds[0])
-        if family.nuisance
-        else family.standard_lifetime
-    )
-    if not is_proper(Grid(prior).bind(prior).parts(life)):
+    truth = Drawn(prior, _divisor(family.quantity(quantity), loss))
+    if not Grid(truth).bind(truth).is_proper(family):
         raise UndefinedError(
             f"a Bayes risk needs a proper prior, got {prior!r}.", "Use risk with stated truths."
         )
-    truth = Drawn(prior, _divisor(family.quantity(quantity), loss))
     problem = ask(plan, quantity, truth, loss, family)
     return study_grid(
         as_named(estimators), problem, method, draws, random_seed, progressbar, chunks

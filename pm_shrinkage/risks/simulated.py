@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
@@ -71,7 +72,9 @@ class Simulation:
         paired = np.zeros((4, count, count, *shape))
         self._defined, self._losses, self._squares, self._products = paired
         self._errors, self._continued = np.zeros((2, count, *shape))
-        probes = Probes(problem, len(shape))
+        values = values_per_draw(problem, estimators) * math.prod(shape)
+        self._at_once = max(1, VALUES_AT_ONCE // values)
+        probes = Probes(problem, len(shape), self._at_once)
         self._infinities = [probes.infinities(estimator) for estimator in estimators]
 
     def run(self, draws: int, seed: int) -> Iterator[float]:
@@ -88,9 +91,7 @@ class Simulation:
 
     def _add(self, hazards: list[np.ndarray], stream: Callable[[], np.random.Generator]) -> None:
         problem, count, ndim = self._problem, len(hazards[0]), len(self._shape)
-        step = max(
-            1, VALUES_AT_ONCE // (values_per_draw(problem, self._estimators) * self._errors[0].size)
-        )
+        step = self._at_once
         errors: list[list[Array]] = [[] for _ in self._estimators]
         losses: list[list[Array]] = [[] for _ in self._estimators]
         for cut in (slice(start, start + step) for start in range(0, count, step)):

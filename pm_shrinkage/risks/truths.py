@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,14 +13,26 @@ from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.sampling import NODES
 from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import Array
-from pm_shrinkage.numerics.laws import Continuous, Hints, Sums
+from pm_shrinkage.numerics.decay import Decay
+from pm_shrinkage.numerics.laws import (
+    REACH,
+    RIGHT_PROBES,
+    Continuous,
+    Hints,
+    Sums,
+    left_probes,
+    left_remainder,
+    right_remainder,
+)
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.peaks import peak_edges
 from pm_shrinkage.priors.base import Prior
 from pm_shrinkage.priors.kernels import Kernel, Point
-from pm_shrinkage.priors.kernels.mixtures import draw_log_theta
+from pm_shrinkage.priors.kernels.mixtures import draw_log_theta, is_proper
 from pm_shrinkage.quantities import SHAPE, Quantity, Reliability
 
+#: A weighted loss whose log falls more slowly than this along a tail has no finite integral.
+FLAT = 1e-6
 #: Cumulative hazards whose reliabilities are nearly, but not yet, too small for a float.
 LAST_HAZARDS = (400.0, 600.0, 690.0)
 # True lives are followed for only this share of the sampling law's reach, in log theta, so that
@@ -28,9 +41,26 @@ _SHARE_OF_REACH = 0.4
 # Nor is the log of a true scale followed beyond this, so that times stay within a float.
 _LOG_SCALE_REACH = 250
 _TOLERANCE = 1e-9
+# A power law whose index exceeds 1 by less than this share of the prior's own excess is taken to
+# have no integral. Probes so near the centre cannot read the index more closely.
+_BARELY_FALLING = 0.03
+# The least and greatest shapes at which to look at the tails in theta, if the prior allows them.
+_EXTREME_SHAPES = 0.1, 10.0
 
 # Takes true lives and the log of their density, and returns terms that the density has weighted.
 Integrand = Callable[[Lifetime, Array], Sums]
+
+
+class OpenEnd(NamedTuple):
+    """One end of a prior on the log of the shape."""
+
+    #: -1 toward a shape of 0, and 1 toward infinity.
+    outward: int
+    decay: Decay
+    #: Where the prior has no bound on this side.
+    unbounded: Array
+    #: Returns a typical true life at some shapes.
+    life_at: Callable[[Array], Lifetime]
 
 
 class Truth(Spec):
@@ -38,6 +68,8 @@ class Truth(Spec):
 
     #: About how many lives one expectation visits.
     size = 1
+    #: A reliability that the loss divides by, and that must therefore not underflow.
+    divisor: Reliability | None = None
 
     def typical(self, family: Family) -> Lifetime:
         """Return an unremarkable true life."""
@@ -51,8 +83,16 @@ class Truth(Spec):
         """Return the expectations of `f`."""
         raise NotImplementedError
 
+    def extremes(self, family: Family) -> list[Lifetime]:
+        """Return true lives whose shape or location is as far out as any that need be tried."""
+        return [self.typical(family)]
+
     def spreads(self, design: Design) -> list[tuple[Spread, Lifetime]]:
         """Return the laws of theta whose tails could make a risk infinite, each with its life."""
+        return []
+
+    def open_ends(self, family: Family) -> list[OpenEnd]:
+        """Return the ways in which a true shape can go to 0 or to infinity."""
         return []
 
 
@@ -72,18 +112,68 @@ class Stated(Truth):
         return f(self.typical(design.family), 0.0)
 
 
-class Spread(Continuous):
-    """How far log theta lies below a kernel's peak, so that its slow tail is on the left."""
+def _falls_as_a_power(decay: Decay) -> Array:
+    """Mark where a density falls only like a power of log theta, as Student's t does."""
+    return (decay.linear == 0) & (decay.quadratic == 0) & (decay.weight == 0)
 
-    def __init__(self, kernel: Kernel, reach: Array, shortest: Array = None) -> None:
-        _, self.centre, self.width = peak_edges(kernel.log_density, kernel.centre, kernel.width)
-        self._kernel, self.lowest = kernel, -_SHARE_OF_REACH * reach
+
+class Spread(Continuous):
+    """How far log theta lies below a kernel's peak, so that long lives are on the left.
+
+    `shortest` gives the log thetas at which to judge the tail of short lives, if not the usual.
+    """
+
+    def __init__(self, kernel: Kernel, life: Lifetime, shortest: Array = None) -> None:
+        peak = peak_edges(kernel.log_density, kernel.centre, kernel.width, *kernel.limits)
+        self._kernel, (_, self.centre, self.width) = kernel, peak
+        self._heavy_short, self._heavy_long = map(_falls_as_a_power, kernel.decays)
+        # A large v stretches a prior on the scale, so a wide kernel's probes stand further out.
+        stretch = np.maximum(kernel.width, 1.0)
+        self.lowest = -_SHARE_OF_REACH * np.minimum(REACH * stretch, _LOG_SCALE_REACH * life.v)
+        self.right_probes = [
+            np.where(self._heavy_short, -mirrored, stretch * usual)
+            for mirrored, usual in zip(left_probes(self.lowest), RIGHT_PROBES, strict=True)
+        ]
         if shortest is not None:
             ends = zip(shortest, self.right_probes, strict=True)
             self.right_probes = [np.where(at > -np.inf, self.centre - at, y) for at, y in ends]
 
+    @property
+    def breaks(self) -> list[Array]:
+        """The ends of the support, where the density may jump."""
+        return [self.centre - end for end in self._kernel.limits if np.isfinite(end).any()]
+
     def log_density(self, y: Array) -> Array:
         return self._kernel.log_density(self.centre - y)
+
+    def left_beyond(self, values: Array) -> Array:
+        usual = left_remainder(values, self.lowest, FLAT)
+        if not np.any(self._heavy_long):
+            return usual
+        _, mass = self._kernel.far_tails(self.centre - self.lowest)
+        heavy = self._power_remainder(values, left_probes(self.lowest), mass)
+        return np.where(self._heavy_long, heavy, usual)
+
+    def right_beyond(self, values: Array) -> Array:
+        usual = right_remainder(values)
+        if not np.any(self._heavy_short):
+            return usual
+        mass, _ = self._kernel.far_tails(self.centre - self.right_probes[1])
+        heavy = self._power_remainder(values, self.right_probes, mass)
+        return np.where(self._heavy_short, heavy, usual)
+
+    def _power_remainder(self, values: Array, probes: Sequence[Array], mass: Array) -> Array:
+        """Extrapolate an integral beyond the middle probe, where the prior has this mass left.
+
+        The integral of y^-p from there on is the integrand times y / (p - 1). Doing the same for
+        the density, whose integral is known, makes the result exact for a level loss.
+        """
+        logs, densities = np.log(np.abs(values)), [self.log_density(y) for y in probes]
+        near, far = (np.log(probes[i + 1] / probes[i]) for i in (0, 1))
+        prior_excess = (densities[1] - densities[2]) / far - 1
+        excess = np.fmax((logs[0] - logs[1]) / near, (logs[1] - logs[2]) / far) - 1
+        ratio = np.where(excess > _BARELY_FALLING * prior_excess, prior_excess / excess, np.inf)
+        return np.where(logs[1] > -np.inf, values[1] * np.exp(-densities[1]) * mass * ratio, 0.0)
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,7 +181,6 @@ class Drawn(Truth):
     """A proper prior."""
 
     prior: Prior
-    #: A reliability that the loss divides by, and that must therefore not underflow.
     divisor: Reliability | None = None
     size = NODES
 
@@ -102,6 +191,7 @@ class Drawn(Truth):
         return [self.divisor.solve(-hazard, life) for hazard in LAST_HAZARDS]
 
     def _given(self, family: Family, chance: Array) -> Lifetime:
+        """Return the life, with theta = 1, at a quantile of the second parameter."""
         if not family.nuisance:
             return family.standard_lifetime
         x = self.prior.second.quantile(chance, 1 - chance)
@@ -109,13 +199,38 @@ class Drawn(Truth):
             np.clip(np.exp(x) if family.nuisance == SHAPE else x, *self.prior.bounds)
         )
 
+    def _placed(self, life: Lifetime, which: Array = 0.5, chance: Array = 0.5) -> Lifetime:
+        """Draw theta for lives that are otherwise given. By default it is a median."""
+        return life.at(draw_log_theta(self.prior.parts(life), which, chance))
+
+    def is_proper(self, family: Family) -> bool:
+        """Say whether the prior integrates to 1. One that has no meaning at some shape raises."""
+        return all(is_proper(self.prior.parts(life)) for life in self._ends(family))
+
+    def _ends(self, family: Family) -> list[Lifetime]:
+        if family.nuisance != SHAPE:
+            # A location only shifts the lives, so one value of it shows their tails.
+            return [self._given(family, 0.0)]
+        (least, most), (low, high) = self.prior.bounds, _EXTREME_SHAPES
+        least, most = (
+            np.where(least > 0, least, np.minimum(low, most)),
+            np.where(most < np.inf, most, np.maximum(high, least)),
+        )
+        return [family.given(least), family.given(most)]
+
+    def extremes(self, family: Family) -> list[Lifetime]:
+        return [self._placed(life) for life in self._ends(family)]
+
     def typical(self, family: Family) -> Lifetime:
         return self.draw(family, lambda: np.full(3, 0.5))
 
     def draw(self, family: Family, uniforms: Callable[[], np.ndarray]) -> Lifetime:
         which, chance, other = uniforms()
-        life = self._given(family, other)
-        return life.at(draw_log_theta(self.prior.parts(life), which, chance))
+        life = self._placed(self._given(family, other), which, chance)
+        # Heavy tails draw a few lives that no float can hold. This far out a loss has either
+        # levelled off, or is one that the probes find to have an infinite mean.
+        reach = _LOG_SCALE_REACH * life.v
+        return life.at(np.clip(life.log_theta, -reach, reach))
 
     def expect(self, design: Design, f: Integrand, values_per_life: int) -> Sums:
         life, parts = design.family.standard_lifetime, []
@@ -123,20 +238,33 @@ class Drawn(Truth):
             if isinstance(kernel, Point):
                 parts.append(f(life.at(kernel.log_theta), log_weight))
                 continue
-            spread = Spread(kernel, design.reach, self._shortest(life))
+            spread = Spread(kernel, life, self._shortest(life))
 
             def terms(
                 y: Array, log_density: Array, at: Array = spread.centre, w: Array = log_weight
             ) -> Sums:
                 return f(life.at(at - y), log_density + w)
 
-            parts.append(spread.expect(terms, Hints(load=values_per_life, tolerance=_TOLERANCE)))
+            hints = Hints(spread.breaks, values_per_life, tolerance=_TOLERANCE)
+            parts.append(spread.expect(terms, hints))
         totals = [sum(terms) for terms in zip(*(part.values for part in parts), strict=True)]
         return Sums(totals, sum(part.error for part in parts))
 
     def spreads(self, design: Design) -> list[tuple[Spread, Lifetime]]:
-        # Tails are heaviest at the least shape.
-        life = self._given(design.family, 0.0)
-        reach = np.minimum(design.reach, _LOG_SCALE_REACH * life.v)
-        kernels = [kernel for _, kernel in self.prior.parts(life) if not isinstance(kernel, Point)]
-        return [(Spread(kernel, reach, self._shortest(life)), life) for kernel in kernels]
+        return [
+            (Spread(kernel, life, self._shortest(life)), life)
+            for life in self._ends(design.family)
+            for _, kernel in self.prior.parts(life)
+            if not isinstance(kernel, Point)
+        ]
+
+    def open_ends(self, family: Family) -> list[OpenEnd]:
+        if family.nuisance != SHAPE:
+            return []
+
+        def life_at(shape: Array) -> Lifetime:
+            return self._placed(family.given(np.clip(shape, *self.prior.bounds)))
+
+        shapes = self.prior.second
+        ends = zip((-1, 1), shapes.decays, map(np.isinf, shapes.limits), strict=True)
+        return [OpenEnd(*end, life_at) for end in ends if np.any(end[-1])]
