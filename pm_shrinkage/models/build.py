@@ -7,22 +7,30 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
+from scipy import special
 
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import Grid
 from pm_shrinkage.data.life_test import LifeTest, as_test
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
+from pm_shrinkage.models import quantities
 from pm_shrinkage.models.censored import CensoredLife
 from pm_shrinkage.models.collapsed import Collapsed
-from pm_shrinkage.models.coordinates import MixtureCoordinates, NuisanceCoordinate, ThetaCoordinate
-from pm_shrinkage.models.life import LifeRV, parameters_of, powers_of, quantity_of
-from pm_shrinkage.models.prior import Mixture, nuisance_variable
-from pm_shrinkage.models.survey import Survey
-from pm_shrinkage.models.tensors import double, named_constant, require_double
+from pm_shrinkage.models.coordinates import (
+    STATIONS,
+    MixtureCoordinates,
+    NuisanceCoordinate,
+    ThetaCoordinate,
+)
+from pm_shrinkage.models.life import Life
+from pm_shrinkage.models.peaks import pieces_of
+from pm_shrinkage.models.pieces import KNOTS
+from pm_shrinkage.models.prior import PriorGraph
+from pm_shrinkage.models.tensors import Tensor, double, known_to_be, named_constant, require_double
 from pm_shrinkage.numerics import quiet
-from pm_shrinkage.posteriors import posterior
+from pm_shrinkage.posteriors import Posterior, posterior
 from pm_shrinkage.priors.base import Prior, as_prior
-from pm_shrinkage.quantities import MEAN_LIFE, RATE, SCALE, THETA
+from pm_shrinkage.quantities import LOCATION, MEAN_LIFE, RATE, SCALE, THETA
 
 # Beyond this size of log theta, the square of theta or of the rate overflows.
 _REPRESENTABLE = 300
@@ -36,7 +44,8 @@ def build_model(
 
     Its variables are ``rate``, ``theta``, ``scale`` and ``mean_life``, the ``shape`` or
     ``location`` if that is unknown, and ``log_theta``, from which the first four follow. ``rate``
-    and ``theta`` are left out where a large shape takes them beyond the range of a float.
+    and ``theta`` are left out if the family has none, or if a large shape takes them beyond the
+    range of a float.
 
     Parameters
     ----------
@@ -75,36 +84,54 @@ def build_model(
             f"prior must hold plain numbers to make one model, got the axes {list(dims)}. "
             "Build a model for each value, or use to_pymc with dims."
         )
-    # Only so as to refuse an improper posterior, and to warn of a tight bound on the shape.
-    posterior(test, prior, family)
-    survey = Survey(test, prior, family)
+    exact = posterior(test, prior, family)
     with pm.Model(model=None) as model:
-        nuisance, stations = double(0), np.zeros(1)
-        if family.nuisance:
-            ranged = NuisanceCoordinate(survey)
-            stations = ranged.stations
-            start = stations[len(stations) // 2]
-            nuisance = nuisance_variable(
-                family.nuisance.name, prior, start, default_transform=ranged
-            )
-        mixture = Mixture.of(prior, family, nuisance)
-        warped = (
-            MixtureCoordinates(survey, stations, mixture, Collapsed(test, family, named_constant))
-            if len(mixture.parts) > 1
-            else ThetaCoordinate(survey, stations)
-        )
-        log_theta = mixture.variable("log_theta", nuisance, warped.start, default_transform=warped)
-        parameters = parameters_of(family, log_theta, nuisance)
-        powers = (RATE, THETA) if warped.reach < _REPRESENTABLE or powers_of(family)[1] == 1 else ()
-        for quantity in (*powers, SCALE, MEAN_LIFE):
-            pm.Deterministic(quantity.name, quantity_of(quantity, *parameters))
+        life, reach = _parameters(exact)
+        powers = (RATE, THETA) if reach < _REPRESENTABLE or known_to_be(life.v, 1) else ()
+        for quantity in filter(family.has, (*powers, SCALE, MEAN_LIFE)):
+            pm.Deterministic(quantity.name, quantities.value(quantity, life))
         if pointwise and not test.totals:
-            CensoredLife("life", LifeRV.of(*parameters), observed=test, dims="unit")
+            CensoredLife("life", life.dist(), observed=test, dims="unit")
         else:
             # Shared variables stay out of the compiled code, so its cache serves other data too.
             likelihood = Collapsed(test, family, pytensor.shared)
-            pm.Potential("life", likelihood(log_theta, nuisance))
+            pm.Potential("life", likelihood(life.log_theta, life.nuisance))
     return model
+
+
+def _parameters(exact: Posterior) -> tuple[Life, float]:
+    """Add the free variables. Return the life that they give, and how large log theta may be."""
+    prior, distribution = PriorGraph(exact.prior, exact.family), exact._distribution
+    nuisance, stations, parts = double(0), np.zeros(1), distribution.parts
+    chances: np.ndarray = np.ones(1)
+    if exact.family.nuisance:
+        nuisance, stations = _nuisance(exact, prior)
+        stations, index = np.unique(stations, return_inverse=True)
+        chances = np.bincount(index, special.softmax(-(STATIONS**2) / 2))
+        parts = distribution.parts_at(stations)
+    pieces = pieces_of(parts, prior.parts(stations), chances)
+    if len(pieces) == 1:
+        warped = ThetaCoordinate(pieces, stations, prior)
+    else:
+        likelihood = Collapsed(exact.test, exact.family, named_constant)
+        warped = MixtureCoordinates(pieces, stations, prior, likelihood)
+    log_theta = prior.log_theta_variable(
+        "log_theta", nuisance, warped.start, default_transform=warped
+    )
+    return Life(exact.family, nuisance, log_theta), warped.reach
+
+
+def _nuisance(exact: Posterior, prior: PriorGraph) -> tuple[Tensor, np.ndarray]:
+    """Add the shape or location. Return it, and its values at the stations."""
+    quantity, test, (lower, upper) = exact.family.nuisance, exact.test, exact.prior.bounds
+    assert quantity is not None
+    if quantity == LOCATION:
+        # No location is later than the first failure.
+        upper = min(upper, test.upper[test.counts > 0].min())
+    lives = exact._distribution.draw(np.broadcast_to(special.ndtr(KNOTS), (3, len(KNOTS))))
+    warped = NuisanceCoordinate(np.sort(quantity.value(lives)), lower, upper)
+    median = warped.stations[len(STATIONS) // 2]
+    return prior.nuisance_variable(quantity.name, median, default_transform=warped), warped.stations
 
 
 @quiet

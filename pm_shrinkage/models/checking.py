@@ -39,6 +39,12 @@ class _Row(NamedTuple):
     exact: float
     sampled: float
     mcse: float
+    z: float
+
+
+def _scored(statistic: str, exact: float, sampled: float, mcse: float) -> _Row:
+    z = 0.0 if sampled == exact else np.float64(sampled - exact) / mcse
+    return _Row(statistic, exact, sampled, mcse, np.inf if np.isnan(z) else z)
 
 
 @quiet
@@ -101,8 +107,6 @@ def check(
         rows = (*_moments(values, exact, quantity), *_quantiles(values, exact, quantity))
         records += [{"quantity": quantity.name, **row._asdict(), "r_hat": r_hat} for row in rows]
     table = pd.DataFrame(records).set_index(["quantity", "statistic"])
-    z = ((table["sampled"] - table["exact"]) / table["mcse"]).fillna(np.inf)
-    table.insert(3, "z", z.mask(table["sampled"] == table["exact"], 0.0))
     divergences = _divergences(idata)
     table["ok"] = (
         table["z"].abs().le(_Z_LIMIT) & table["r_hat"].le(_R_HAT_LIMIT) & (not divergences)
@@ -161,7 +165,7 @@ def _moments(values: np.ndarray, exact: Posterior, quantity: Quantity) -> Iterat
     unit = max(sd, floor, np.finfo(float).tiny)
     scores = (values - mean) / unit
     error = unit * max(1, scores.std()) / np.sqrt(_ess(scores))
-    yield _Row("mean", mean, values.mean(), max(error, floor))
+    yield _scored("mean", mean, values.mean(), max(error, floor))
     if not exact.has_moment(quantity, 4):
         return
     squares = (scores - scores.mean()) ** 2
@@ -172,7 +176,7 @@ def _moments(values: np.ndarray, exact: Posterior, quantity: Quantity) -> Iterat
     # The exact error is slow to find, and matters only where it may excuse a large z.
     if abs(unit * spread - sd) > 2 * error:
         error = max(error, factor * np.sqrt(max(_kurtosis(exact, quantity, mean, unit) - 1, 0)))
-    yield _Row("sd", sd, unit * spread, error)
+    yield _scored("sd", sd, unit * spread, error)
 
 
 def _kurtosis(exact: Posterior, quantity: Quantity, mean: float, sd: float) -> float:
@@ -195,8 +199,14 @@ def _quantiles(values: np.ndarray, exact: Posterior, quantity: Quantity) -> Iter
     sizes = np.array([min(_ess(values <= cut), _ess(values < cut)) for cut in sampled])
     # At an atom the CDF jumps, and any value within the jump will do.
     edges = np.outer([1 - _ROUNDING, 1 + _ROUNDING], np.minimum(sampled, 1e308))
-    chance = np.clip(p, *exact.cdf(quantity, edges.ravel()).values.reshape(2, -1))
+    before, after = exact.cdf(quantity, edges.ravel()).values.reshape(2, -1)
+    # Infinity is such an atom, of a log-logistic mean life. So is 0, for values that underflow.
+    after[sampled == 0] = exact.cdf(quantity, np.finfo(float).tiny) if 0 in sampled else 0
+    chance = np.clip(p, before, np.where(sampled == np.inf, 1, after))
     z = np.sqrt(2 * sizes * (special.kl_div(p, chance) + special.kl_div(1 - p, 1 - chance)))
     expected = exact.quantile(quantity, p).values
-    errors = np.where(z > 0, np.abs(sampled - expected) / z, 0)
-    return map(_Row, _LEVELS, expected, sampled, np.fmax(errors, _ROUNDING * expected))
+    gaps = np.where(sampled == expected, 0.0, sampled - expected)
+    errors = np.fmax(np.where(z > 0, np.abs(gaps) / z, 0), _ROUNDING * expected)
+    # An infinite gap has no error to be measured in, but still has its z.
+    z = np.where(np.isinf(gaps), np.sign(gaps) * z, np.where(gaps == 0, 0.0, gaps / errors))
+    return map(_Row, _LEVELS, expected, sampled, errors, np.where(np.isnan(z), np.inf, z))

@@ -8,9 +8,9 @@ import numpy as np
 
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.families import Family
-from pm_shrinkage.models.life import parameters_of, powers_of
-from pm_shrinkage.models.lifetimes import gamma_power
+from pm_shrinkage.models.life import Life
 from pm_shrinkage.models.rows import kinds, term
+from pm_shrinkage.models.standard import LogGamma
 from pm_shrinkage.models.tensors import Tensor
 from pm_shrinkage.quantities import LOCATION
 
@@ -18,38 +18,45 @@ from pm_shrinkage.quantities import LOCATION
 class Collapsed:
     """A test's log likelihood, whose cost does not grow with n where a statistic is sufficient.
 
-    For a known v, failures matter only through their number and the sum of t**v, so they act like
-    that many failures at one time. So do survivors when w = 1. Other rows merge if they are equal.
-    Late entry divides by R(entry), so entry ages act like survivors that are taken away.
-    `as_tensor` makes a tensor from some numbers and a name.
+    Where X^v / theta is Gamma(w) for a known v, failures matter only through their number, the sum
+    of t^v and the sum of log t, so they act like that many failures at one time. So do survivors
+    when w = 1. Other rows merge if they are equal. Late entry divides by R(entry), so entry ages
+    act like survivors that are taken away. `as_tensor` makes a tensor from numbers and a name.
     """
 
     def __init__(self, test: LifeTest, family: Family, as_tensor: Callable[..., Tensor]) -> None:
         self._family = family
         self._rows = []
-        w, v = powers_of(family)
+        life = family.standard_lifetime
+        other = family.given(2.0) if family.nuisance else life
+        pooled = {
+            "timed": life.gamma_shape is not None and other.v == life.v,
+            "survived": other.proportional_hazards and other.v == life.v,
+        }
         # A location cannot pass the first failure, so only later times are sure to count in full.
         first = test.upper[test.counts > 0].min() if family.nuisance == LOCATION else -np.inf
-        constant = 0.0
+        log_shares = 0.0
         for name, kind, lower, upper, counts in _merged_rows(test):
             late = lower > first
-            if v and late.any() and (kind == "timed" or (kind == "survived" and w == 1)):
-                time = _power_mean(lower[late], counts[late], v)
-                if kind == "timed" and w * v != 1:
-                    constant = (w * v - 1) * (counts[late] @ np.log(lower[late] / time))
+            if pooled.get(kind) and late.any():
+                time = _power_mean(lower[late], counts[late], life.v)
+                if kind == "timed" and not family.can_fail_at_zero:
+                    log_shares = counts[late] @ np.log(lower[late] / time)
                 lower = upper = np.r_[lower[~late], time]
                 counts = np.r_[counts[~late], counts[late].sum()]
             columns = {"lower": lower, "upper": upper, "counts": counts}
             tensors = [as_tensor(values, f"{name}_{key}") for key, values in columns.items()]
             self._rows.append((kind, tensors))
-        self._constant = as_tensor(np.float64(constant), "constant")
+        self._log_shares = as_tensor(np.float64(log_shares), "log_shares")
 
     def __call__(self, log_theta: Tensor, nuisance: Tensor) -> Tensor:
         """Return the log likelihood."""
-        life = gamma_power(*parameters_of(self._family, log_theta, nuisance))
-        total = self._constant
+        life = Life(self._family, nuisance, log_theta)
+        # The density has the factor t^(w v - 1), which pooling the failures' times changed.
+        w = life.standard.w if isinstance(life.standard, LogGamma) else 1
+        total = (w * life.v - 1) * self._log_shares
         for kind, (lower, upper, counts) in self._rows:
-            total += (counts * term(life, kind, lower, upper)).sum()
+            total += (counts * term(life.distribution, kind, lower, upper)).sum()
         return total
 
 

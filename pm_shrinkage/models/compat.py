@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
+from pytensor.graph import Apply, Op
 from pytensor.graph.replace import graph_replace
 
 _NEW_PYTENSOR = int(pytensor.__version__.split(".")[0]) >= 3
@@ -19,6 +22,35 @@ def draw_with_rng(op: Any, *parameters: Any, size: Any, rng: Any) -> tuple[Any, 
     if _NEW_PYTENSOR:
         return op(*parameters, size=size, rng=rng, return_next_rng=True)
     return op(*parameters, size=size, rng=rng).owner.outputs
+
+
+class ByNumPy(Op):
+    """A NumPy function that acts entry by entry, on tensors. It has no gradient."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def make_node(self, *inputs: Any) -> Apply:
+        """Return a node whose output has the shape of the last input."""
+        return Apply(self, inputs, [pt.TensorType("float64", inputs[-1].type.shape)()])
+
+    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
+        """Call the function."""
+        outputs[0][0] = np.array(self._function(*inputs) + np.zeros(inputs[-1].shape))
+
+    def infer_shape(self, *arguments: Any) -> list[Any]:
+        """Return the shape of the last input."""
+        return [arguments[-1][-1]]
+
+
+if _NEW_PYTENSOR:
+    from pytensor.link.numba.dispatch.basic import generate_fallback_impl, numba_funcify
+
+    @numba_funcify.register(ByNumPy)
+    def _in_object_mode(op: ByNumPy, node: Apply, **kwargs: Any) -> Any:
+        # Numba would warn that it calls back into Python, which is what this op is for.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            return generate_fallback_impl(op, node, **kwargs)
 
 
 def inlined(value: Any) -> Any:

@@ -1,92 +1,145 @@
 """The coordinates in which the sampler moves.
 
-They are chosen so that the posterior is close to a standard normal, whatever the unit of time,
-the guess and the amount of data. In plain log theta, a posterior from few failures has a wall on
-one side, and a mixture has peaks of very different widths; NUTS diverges on both.
+They come from the exact posterior's quantiles, so that the posterior is close to a standard normal
+whatever the unit of time, the guess and the amount of data. In plain log theta, a posterior from
+few failures has a wall on one side, and a mixture has peaks of very different widths; NUTS diverges
+on both. The model includes the Jacobian, so the coordinates affect mixing and never the answer.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
-from scipy import interpolate
+from scipy import special
 
-from pm_shrinkage.models.collapsed import Collapsed
-from pm_shrinkage.models.pieces import Pieces, Warp
-from pm_shrinkage.models.prior import Atom, Mixture
-from pm_shrinkage.models.survey import Survey
-from pm_shrinkage.models.tensors import Tensor, double, log_sum, named_constant
+from pm_shrinkage.models.peaks import Piece, sharpened
+from pm_shrinkage.models.pieces import KNOTS, Curves, Place, Warp
+from pm_shrinkage.models.prior import PriorGraph
+from pm_shrinkage.models.standard import Normal
+from pm_shrinkage.models.tensors import Tensor, double, known_to_be, log_sum, named_constant
+from pm_shrinkage.numerics import Array
 
-# Where log theta's peak is looked up, in the sampler's coordinate for the shape or location.
-_STATIONS = np.linspace(-6, 6, 193)
+#: Where log theta's posterior is looked up, in the sampler's coordinate for the shape or location.
+STATIONS = np.linspace(-6, 6, 97)
+_MEDIAN, _ONE_BELOW, _ONE_ABOVE = np.searchsorted(KNOTS, [0, -1, 1])
 
 
-def _log_normal(x: Tensor) -> Tensor:
-    return -(x**2 + np.log(2 * np.pi)) / 2
+class Range(NamedTuple):
+    """An interval, and a map from it onto the real line. Either end may be infinite."""
+
+    lower: Tensor
+    upper: Tensor
+
+    @property
+    def _finite(self) -> tuple[bool, bool]:
+        return not known_to_be(self.lower, -np.inf), not known_to_be(self.upper, np.inf)
+
+    @property
+    def is_endless(self) -> bool:
+        """Whether it is the whole real line."""
+        return not any(self._finite)
+
+    def spread(self, value: Tensor, log: Callable[[Tensor], Tensor] = pt.log) -> Tensor:
+        """Return the point of the real line that stands for a value."""
+        if self.is_endless:
+            return value
+        has_lower, has_upper = self._finite
+        rise = log(value - self.lower) if has_lower else 0
+        return rise - log(self.upper - value) if has_upper else rise
+
+    def gather(self, point: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the value that a point stands for, and the log of its slope."""
+        match self._finite:
+            case True, True:
+                span = self.upper - self.lower
+                value = pt.maximum(self.upper - span * pt.sigmoid(-point), self.lower)
+                return value, pt.log(span) - pt.softplus(point) - pt.softplus(-point)
+            case True, False:
+                return self.lower + pt.exp(point), point
+            case False, True:
+                return self.upper - pt.exp(-point), -point
+        return point, 0
+
+
+def _finite_log(value: Array) -> Array:
+    """Return a log that is finite even for a quantile that has rounded onto a bound."""
+    return np.log(np.maximum(value, 1e-300))
 
 
 class NuisanceCoordinate(Transform):
-    """The shape or location, as a warp of the logit of its place in its range."""
+    """The shape or location, as a warp of its place in its range."""
 
     name = "warped"
 
-    def __init__(self, survey: Survey) -> None:
-        self._warp = Warp(survey.nuisance_quantiles(), "nuisance_warp")
-        self._lower, self._upper = map(
-            named_constant, survey.bounds, ("nuisance_lower", "nuisance_upper")
-        )
-        #: Values that span the posterior, with its median in the middle.
-        self.stations = survey.nuisance_at(self._warp.numeric(_STATIONS)[:, 0])
+    def __init__(self, quantiles: np.ndarray, lower: float, upper: float) -> None:
+        points = Range(lower, upper).spread(quantiles, _finite_log)
+        self._warp = Warp(points[:, None, None], "nuisance_warp")
+        bounded, points = np.isfinite(upper), self._warp.numeric(STATIONS).ravel()
+        top = named_constant(upper, "nuisance_upper") if bounded else upper
+        self._range = Range(named_constant(lower, "nuisance_lower"), top)
+        values = upper - (upper - lower) * special.expit(-points) if bounded else np.exp(points)
+        #: The values at the `STATIONS`.
+        self.stations = np.maximum(values, lower) if bounded else lower + values
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return self._warp.inverse(pt.log(value - self._lower) - pt.log(self._upper - value), 0)
+        return self._warp.inverse(self._range.spread(value))
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        gap = (self._upper - self._lower) * pt.sigmoid(-self._warp(value)[0][0])
-        return pt.maximum(self._upper - gap, self._lower)
+        return self._range.gather(self._warp(value)[0][0])[0]
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        [(logit, log_slope)] = self._warp(value)
-        squeeze = pt.softplus(logit) + pt.softplus(-logit)
-        return log_slope + pt.log(self._upper - self._lower) - squeeze
+        [(point, log_slope)] = self._warp(value)
+        return log_slope + self._range.gather(point)[1]
+
+
+class _Frame(NamedTuple):
+    """Where a piece lies, at some shape or location."""
+
+    support: Range
+    centre: Tensor
+    log_width: Tensor
+    cut: Tensor
+    log_cut_width: Tensor
 
 
 class ThetaCoordinate(Transform):
-    """Log theta, as a warp about the peak that it has given the shape or location.
+    """Log theta, as a warp about the median that it has given the shape or location.
 
-    A transform's inputs are those of `Mixture.variable`, with the shape or location as `extra`.
+    A transform's inputs are the variable's size, then the shape or location.
     """
 
     name = "warped"
 
-    def __init__(self, survey: Survey, stations: np.ndarray) -> None:
-        middle, nodes = stations[len(stations) // 2], np.unique(stations)
-        quantiles, peaks = survey.theta_quantiles(middle), survey.peaks(nodes)
-        #: The largest size of log theta at a peak.
-        self.reach = np.abs(peaks.centre).max()
-        self._main, self._parts = 0, len(peaks.centre)
-        self._peaks = None
-        if len(nodes) == 1:
-            quantiles = peaks.centre.T + peaks.width.T * quantiles
-        else:
-            table = np.concatenate([peaks.centre, np.log(peaks.width)]).T
-            self._peaks = Pieces(interpolate.CubicSpline(nodes, table), "theta_peaks")
-            self._ends = (
-                named_constant(nodes[0], "first_station"),
-                named_constant(nodes[-1], "last_station"),
-            )
-        self._warp = Warp(quantiles, "theta_warp")
+    def __init__(self, pieces: list[Piece], stations: np.ndarray, prior: PriorGraph) -> None:
+        self._pieces, self._prior, self._main = pieces, prior, 0
+        parts, standardised = prior.parts(stations), []
+        columns: list[np.ndarray] = []
+        for piece in pieces:
+            lowest, highest = parts[piece.part].kernel.limits
+            support = Range(lowest, highest) if np.all(lowest < highest) else Range(-np.inf, np.inf)
+            points = support.spread(piece.quantiles, _finite_log)
+            centre = points[_MEDIAN]
+            width = np.maximum((points[_ONE_ABOVE] - points[_ONE_BELOW]) / 2, 1e-15 * abs(centre))
+            columns += np.broadcast_arrays(centre, np.log(width), piece.cut, np.log(piece.width))
+            standardised.append((points - centre) / width)
+        self._curves = Curves(stations, np.column_stack(columns), "theta_frames")
+        self._warp = Warp(np.stack(standardised, axis=-1), "theta_warp")
+        #: The largest size of log theta at a median.
+        self.reach = max(np.abs(piece.quantiles[_MEDIAN]).max() for piece in pieces)
 
     def start(self, nuisance: Tensor) -> Tensor:
         """Return a log theta in the bulk of the posterior."""
         return self._maps(double(0), nuisance)[self._main][0]
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        if self._peaks is not None:
-            centre, log_width = self._frames(inputs[1])[self._main]
-            value = (value - centre) * pt.exp(-log_width)
-        return self._warp.inverse(value, self._main)
+        frames, place = self._frames(inputs[1])
+        frame = frames[self._main]
+        point = (frame.support.spread(value) - frame.centre) * pt.exp(-frame.log_width)
+        return self._warp.inverse(point, place, self._main)
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return self._maps(value, inputs[1])[0][0]
@@ -94,66 +147,75 @@ class ThetaCoordinate(Transform):
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return self._maps(value, inputs[1])[0][1]
 
-    def _frames(self, nuisance: Tensor) -> list[tuple[Tensor, Tensor]]:
-        """Return each part's centre and log width."""
-        assert self._peaks is not None
-        peaks = self._peaks(pt.clip(nuisance, *self._ends))
-        return list(zip(peaks[: self._parts], peaks[self._parts :], strict=True))
+    def _frames(self, nuisance: Tensor) -> tuple[list[_Frame], Place]:
+        (numbers, place), parts = self._curves(nuisance), self._prior.components(nuisance)
+        supports = [
+            Range(parts[each.part].lowest, parts[each.part].highest) for each in self._pieces
+        ]
+        return [_Frame(each, *numbers[4 * i : 4 * i + 4]) for i, each in enumerate(supports)], place
 
     def _maps(self, x: Tensor, nuisance: Tensor) -> list[tuple[Tensor, Tensor]]:
-        """Return the log theta that x stands for in each part, and the log of its slope."""
-        if self._peaks is None:
-            return self._warp(x)
-        pairs = zip(self._frames(nuisance), self._warp(x), strict=True)
-        return [
-            (centre + pt.exp(log_width) * value, log_width + log_slope)
-            for (centre, log_width), (value, log_slope) in pairs
-        ]
+        """Return the log theta that x stands for in each piece, and the log of its weight there.
+
+        The weight is the map's slope, times the piece's share of its part.
+        """
+        (frames, place), maps = self._frames(nuisance), []
+        warped = self._warp(x, place)
+        for piece, frame, (point, log_slope) in zip(self._pieces, frames, warped, strict=True):
+            u, log_squeeze = frame.support.gather(frame.centre + pt.exp(frame.log_width) * point)
+            log_weight = log_slope + frame.log_width + log_squeeze
+            if piece.side:
+                distance = piece.side * (u - frame.cut) * pt.exp(-frame.log_cut_width)
+                log_weight -= pt.softplus(-sharpened(distance))
+            maps.append((u, log_weight))
+        return maps
 
 
 class MixtureCoordinates(ThetaCoordinate):
-    """Log theta under a prior of several parts, with the choice of part summed out.
+    """Log theta for a posterior of several pieces, with the choice of piece summed out.
 
-    The first coordinate x stands for a log theta in each part, and its density is the sum over
-    the parts, which is smooth. An atom ignores x, and gives it a standard normal density. The
-    second coordinate is an independent standard normal that picks the part, with the chances the
-    parts have given x. So log theta has its mixed posterior, atoms included.
+    The first coordinate x stands for a log theta in each piece, and its density is the sum over
+    the pieces, which is smooth. An atom ignores x, and gives it a standard normal density. The
+    second coordinate is an independent standard normal that picks the piece, with the chances the
+    pieces have given x. So log theta has its whole posterior, with every peak and atom.
 
-    `forward` inverts the likeliest continuous part only, which is enough for a starting point.
+    `forward` inverts the likeliest continuous piece only, which is enough for a starting point.
     """
 
     def __init__(
-        self, survey: Survey, stations: np.ndarray, prior: Mixture, likelihood: Collapsed
+        self,
+        pieces: list[Piece],
+        stations: np.ndarray,
+        prior: PriorGraph,
+        likelihood: Callable[[Tensor, Tensor], Tensor],
     ) -> None:
-        super().__init__(survey, stations)
-        self._prior, self._likelihood = prior, likelihood
-        continuous = [i for i, part in enumerate(prior.parts) if not isinstance(part, Atom)]
-        log_masses = survey.peaks(stations[len(stations) // 2]).log_mass
-        self._main = max(continuous, key=lambda i: log_masses[i])
+        super().__init__(pieces, stations, prior)
+        self._likelihood, parts = likelihood, prior.components(double(stations[0]))
+        continuous = [i for i, piece in enumerate(pieces) if not parts[piece.part].is_atom]
+        self._main = max(continuous, key=lambda i: np.median(pieces[i].log_mass))
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return pt.stack([super().forward(value, *inputs), 0])
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return self._resolve(value, inputs)[0]
+        return self._resolve(value, inputs[1])[0]
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        # The model adds the prior and likelihood of the part picked; the sum replaces them.
-        log_theta, log_likelihood, total = self._resolve(value, inputs)
-        picked = self._prior.given(inputs[2:]).log_density(log_theta) + log_likelihood
-        return total + _log_normal(value[1]) - picked
+        # The model adds the prior and likelihood of the piece picked; the sum replaces them.
+        log_theta, log_likelihood, total = self._resolve(value, inputs[1])
+        picked = self._prior.log_density(log_theta, inputs[1]) + log_likelihood
+        return total + Normal().log_density(value[1]) - picked
 
-    def _resolve(self, value: Tensor, inputs: tuple[Tensor, ...]) -> tuple[Tensor, Tensor, Tensor]:
+    def _resolve(self, value: Tensor, nuisance: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Return the log theta picked, its log likelihood, and the log density of x."""
-        prior, nuisance, x = self._prior.given(inputs[2:]), inputs[1], value[0]
-        places, densities = [], []
-        for part, (place, log_slope) in zip(prior.parts, self._maps(x, nuisance), strict=True):
-            atom = isinstance(part, Atom)
-            density = _log_normal(x) if atom else part.log_density(place, prior.w) + log_slope
-            places.append(part.log_theta if atom else place)
-            densities.append(part.log_weight + density)
-        likelihoods = [self._likelihood(place, nuisance) for place in places]
-        terms = [pt.add(*pair) for pair in zip(densities, likelihoods, strict=True)]
+        parts, x = self._prior.components(nuisance), value[0]
+        places, likelihoods, terms = [], [], []
+        for piece, (u, log_weight) in zip(self._pieces, self._maps(x, nuisance), strict=True):
+            if (part := parts[piece.part]).is_atom:
+                u, log_weight = part.graph.log_theta, Normal().log_density(x)
+            places.append(u)
+            likelihoods.append(self._likelihood(u, nuisance))
+            terms.append(log_weight + self._prior.log_term(part, u, nuisance) + likelihoods[-1])
         total = log_sum(terms)
         left = pt.erfc(-value[1] / np.sqrt(2)) / 2
         log_theta, log_likelihood = places[0], likelihoods[0]

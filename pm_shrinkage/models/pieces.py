@@ -1,4 +1,8 @@
-"""Smooth functions of one scalar, computed in NumPy and carried into a graph as polynomials."""
+"""Functions of one scalar, computed in NumPy and carried into a graph as polynomials.
+
+Only the look-up of a piece uses arrays. Where it can be, the arithmetic is on scalars, which
+PyTensor fuses into one operation, so that a model has fewer of them to compile.
+"""
 
 from __future__ import annotations
 
@@ -7,100 +11,119 @@ from functools import reduce
 import numpy as np
 import pytensor.tensor as pt
 from numpy.polynomial import chebyshev
-from scipy import integrate, interpolate, special
+from scipy import integrate, interpolate
 
 from pm_shrinkage.models.tensors import Tensor, named_constant
 from pm_shrinkage.numerics import Function
 from pm_shrinkage.numerics.table import Table
 
-# Where a warp has its knots, on the scale of a standard normal.
-_KNOTS = np.linspace(-4, 4, 17)
-_STEP = _KNOTS[1] - _KNOTS[0]
+#: Where a warp has its knots, on the scale of a standard normal.
+KNOTS = np.linspace(-4, 4, 17)
+_STEP = KNOTS[1] - KNOTS[0]
 
 
-class Pieces:
-    """Piecewise polynomials of low degree on shared pieces. The end pieces extend for ever.
+class Tabulated:
+    """A smooth function between two ends, to about twelve digits. It is constant beyond them."""
 
-    Only the look-up of a piece uses arrays. The arithmetic is on scalars, which PyTensor fuses
-    into one operation, so that a model has fewer of them to compile.
-    """
+    def __init__(self, f: Function, lowest: float, highest: float) -> None:
+        # The error is a share of a piece's largest value, so no piece may span a wide range.
+        table = Table(f, np.linspace(lowest, highest, 2 + int((highest - lowest) / 2)))
+        used = np.isfinite(table.lower)
+        starts, half, series = table.lower[used], table.half[used], table.series[used]
+        terms = series.shape[-1]
+        basis = [np.pad(chebyshev.cheb2poly(row), (0, terms))[:terms] for row in np.eye(terms)]
+        self._ends, self._breaks = (lowest, highest), starts[1:]
+        self._rows = np.column_stack([starts + half, half, series @ basis])
 
-    def __init__(self, polynomials: interpolate.PPoly, name: str) -> None:
-        starts = polynomials.x[:-1]
-        self._terms, _, self._columns = polynomials.c.shape
-        powers = np.moveaxis(polynomials.c, 0, -1).reshape(len(starts), -1)
-        self._breaks = named_constant(starts[1:], f"{name}_breaks")
-        self._table = named_constant(np.column_stack([starts, powers]), name)
+    def __call__(self, x: Tensor) -> Tensor:
+        x = pt.clip(x.squeeze(), *np.array(self._ends))
+        row = pt.constant(self._rows)[(x >= self._breaks).sum()]
+        powers = np.arange(1.0, self._rows.shape[1] - 2)
+        return row[2] + (row[3:] * ((x - row[0]) / row[1]) ** powers).sum()
 
-    def piece(self, x: Tensor) -> tuple[Tensor, list[list[Tensor]]]:
-        """Return how far x is into its piece, and each polynomial's coefficients, highest first."""
-        start, powers = self.at((x >= self._breaks).sum())
-        return x - start, powers
 
-    def at(self, index: Tensor) -> tuple[Tensor, list[list[Tensor]]]:
-        """Return a piece's start, and its coefficients."""
+class Curves:
+    """Cubic splines through some columns of values at stations. They are constant beyond them."""
+
+    def __init__(self, stations: np.ndarray, values: np.ndarray, name: str) -> None:
+        self._columns, self._fixed = values.shape[1], len(stations) == 1
+        if self._fixed:
+            self._table = named_constant(values[0], name)
+            return
+        powers = np.moveaxis(interpolate.CubicSpline(stations, values).c, 0, -1)
+        rows = [stations[:-1], np.diff(stations), powers.reshape(len(powers), -1)]
+        self._table = named_constant(np.column_stack(rows), name)
+        self._breaks = named_constant(stations[1:-1], f"{name}_breaks")
+
+    def __call__(self, x: Tensor) -> tuple[list[Tensor], Place]:
+        """Return the value of each spline, and where x lies among the stations."""
+        if self._fixed:
+            return [self._table[column] for column in range(self._columns)], None
+        index = (x >= self._breaks).sum()
         row = self._table[index]
-        places = 1 + np.arange(self._columns * self._terms).reshape(self._columns, -1)
-        return row[0], [[row[place] for place in column] for column in places.tolist()]
-
-    def __call__(self, x: Tensor) -> list[Tensor]:
-        step, columns = self.piece(x)
-        return [reduce(lambda total, term: total * step + term, column) for column in columns]
-
-
-def tabulated(f: Function, bounds: np.ndarray, x: Tensor) -> Tensor:
-    """Return f(x), for x between two bounds, to about twelve digits."""
-    table = Table(f, bounds)
-    used = np.isfinite(table.lower)
-    starts, half, series = table.lower[used], table.half[used], table.series[used]
-    terms = series.shape[-1]
-    basis = [np.pad(chebyshev.cheb2poly(row), (0, terms))[:terms] for row in np.eye(terms)]
-    x = pt.clip(x, *bounds)
-    row = pt.constant(np.column_stack([starts + half, half, series @ basis]))[
-        (x >= starts).sum() - 1
-    ]
-    return row[2] + (row[3:] * ((x - row[0]) / row[1]) ** np.arange(1.0, terms)).sum()
+        step = pt.clip(x - row[0], 0, row[1])
+        places = 2 + np.arange(4 * self._columns).reshape(-1, 4)
+        values = [
+            reduce(lambda total, term: total * step + term, (row[place] for place in column))
+            for column in places.tolist()
+        ]
+        return values, (index, step / row[1])
 
 
-def normal_scores(grid: np.ndarray, log_density: np.ndarray) -> np.ndarray:
-    """Return a tabulated density's quantiles at the knots of a warp."""
-    density = np.exp(np.fmax(log_density, -np.inf) - np.nanmax(log_density))
-    areas = np.diff(grid) * (density[1:] + density[:-1]) / 2
-    scores = special.ndtri(np.clip(np.cumsum(areas) / areas.sum(), 1e-300, 1 - 1e-16))
-    return np.interp(_KNOTS, scores, grid[1:])
+# The station before a point, and the share of the way to the next. None if there is one station.
+Place = tuple[Tensor, Tensor] | None
 
 
 class Warp:
-    """Increasing maps that take a standard normal to roughly some given quantiles, one a column.
+    """Increasing maps that take a standard normal to roughly some quantiles at the `KNOTS`.
 
-    The slope is positive and piecewise linear, and constant beyond the last knots. So a warp is a
-    valid change of variable however rough the quantiles are, and its inverse is explicit.
+    The quantiles have the axes knot, station and map. Between two stations, a map is a weighted
+    mean of theirs. Its slope is positive and piecewise linear, and constant beyond the last knots.
+    So it is a valid change of variable however rough the quantiles are, with an explicit inverse.
     """
 
     def __init__(self, quantiles: np.ndarray, name: str) -> None:
-        slopes = np.gradient(quantiles, _STEP, axis=0)
-        slopes = np.maximum(slopes, 1e-6 * slopes.max(axis=0))
-        values = integrate.cumulative_trapezoid(slopes, _KNOTS, axis=0, initial=0)
-        values += (quantiles - values)[len(_KNOTS) // 2]
+        # A geometric mean follows a slope that grows fast, as in a heavy tail.
+        secants = np.diff(quantiles, axis=0) / _STEP
+        log_secants = np.log(np.maximum(secants, 1e-6 * np.median(secants, axis=0) + 1e-300))
+        padded = np.pad(log_secants, [(1, 1), (0, 0), (0, 0)], "reflect", reflect_type="odd")
+        slopes = np.exp((padded[1:] + padded[:-1]) / 2)
+        values = integrate.cumulative_trapezoid(slopes, KNOTS, axis=0, initial=0)
+        values += (quantiles - values)[len(KNOTS) // 2]
         # One straight piece on either side, which the end pieces' extrapolation continues.
-        knots = np.r_[_KNOTS[0] - 1, _KNOTS, _KNOTS[-1] + 1]
+        knots = np.r_[KNOTS[0] - 1, KNOTS, KNOTS[-1] + 1]
         values = np.concatenate([values[:1] - slopes[:1], values])
         slopes = np.concatenate([slopes[:1], slopes, slopes[-1:]])
         bends = np.diff(slopes, axis=0) / (2 * _STEP)
         self.numeric = interpolate.PPoly(np.stack([bends, slopes[:-1], values]), knots)
-        self._pieces = Pieces(self.numeric, name)
-        self._values = named_constant(values[1:], f"{name}_values")
+        self._starts, self._maps = pt.constant(knots[:-1]), quantiles.shape[2]
+        # The axes are piece, station, and the three coefficients of each map in turn.
+        table = np.moveaxis(self.numeric.c, 0, -1).reshape(*values.shape[:2], -1)
+        if table.shape[1] > 1:
+            table = np.concatenate([table[:, :-1], np.diff(table, axis=1)], axis=-1)
+        self._table = named_constant(table, name)
 
-    def __call__(self, x: Tensor) -> list[tuple[Tensor, Tensor]]:
+    def _coefficients(self, piece: Tensor, place: Place, column: int) -> list[Tensor]:
+        """Return a map's bend, slope and first value on a piece, or on a slice of pieces."""
+        columns = range(3 * column, 3 * column + 3)
+        if place is None:
+            return [self._table[piece, 0][..., i] for i in columns]
+        row = self._table[piece, place[0]]
+        return [row[..., i] + place[1] * row[..., i + 3 * self._maps] for i in columns]
+
+    def __call__(self, x: Tensor, place: Place = None) -> list[tuple[Tensor, Tensor]]:
         """Return each map's value at x, and the log of its slope."""
-        step, columns = self._pieces.piece(x)
+        piece = (x >= KNOTS).sum()
+        step = x - self._starts[piece]
+        columns = (self._coefficients(piece, place, column) for column in range(self._maps))
         return [
             (value + step * (slope + step * bend), pt.log(slope + 2 * step * bend))
             for bend, slope, value in columns
         ]
 
-    def inverse(self, y: Tensor, column: int) -> Tensor:
+    def inverse(self, y: Tensor, place: Place = None, column: int = 0) -> Tensor:
         """Return the x at which one of the maps takes a value."""
-        start, columns = self._pieces.at((y >= self._values[:, column]).sum())
-        bend, slope, value = columns[column]
-        return start + 2 * (y - value) / (slope + pt.sqrt(slope**2 + 4 * bend * (y - value)))
+        piece = (y >= self._coefficients(slice(1, None), place, column)[2]).sum()
+        bend, slope, value = self._coefficients(piece, place, column)
+        rise = y - value
+        return self._starts[piece] + 2 * rise / (slope + pt.sqrt(slope**2 + 4 * bend * rise))

@@ -2,198 +2,188 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import rv_size_is_none
-from pytensor.raise_op import CheckAndRaise
-from scipy import special
 
 from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import Family
-from pm_shrinkage.models.pieces import tabulated
-from pm_shrinkage.models.standard import log_gamma
-from pm_shrinkage.models.tensors import Tensor, capped_exp, double, log_sum
-from pm_shrinkage.numerics import Array
-from pm_shrinkage.numerics.special import log_gamma_ratio
+from pm_shrinkage.models.compat import ByNumPy
+from pm_shrinkage.models.kernels import Atom, Carried, Graph, graph_of
+from pm_shrinkage.models.life import Life, member
+from pm_shrinkage.models.pieces import Tabulated
+from pm_shrinkage.models.tensors import Tensor, double, log_sum
+from pm_shrinkage.numerics import Array, quiet
+from pm_shrinkage.numerics.lifetime import UNIT_EXPONENTIAL, Lifetime
+from pm_shrinkage.posteriors.shape import REACH
 from pm_shrinkage.priors.base import Prior
-from pm_shrinkage.priors.kernels import BetaKernel, GammaKernel, Kernel, Part, Point, UniformKernel
-from pm_shrinkage.priors.kernels.carried import Carried
-from pm_shrinkage.quantities import SHAPE, Reliability
+from pm_shrinkage.priors.joint import Independent, Joint
+from pm_shrinkage.priors.kernels import Part, Point
+from pm_shrinkage.priors.kernels.mixtures import draw_log_theta, is_proper, normalised
+from pm_shrinkage.quantities import SHAPE
 
-_NO_DRAWS = CheckAndRaise(
-    UndefinedError, "an improper prior has no draws. Use a proper one, such as mean_matched."
-)
-
-
-def _log_gamma_draw(shape: Tensor, size: Any) -> Tensor:
-    """Draw the log of a gamma variable. For a small shape the variable itself underflows."""
-    log_uniform = -pm.Exponential.dist(1.0, size=size)
-    return pt.log(pm.Gamma.dist(shape + 1, 1.0, size=size)) + log_uniform / shape
+# Numbers that depend on an unbounded shape are tabulated for all but this much of its prior at
+# each end, and in any case for shapes from 1 / 1000 to 1000, in case the data overrule the prior.
+_LEFT_OUT, _USUAL = 1e-12, np.log(1000)
 
 
-class _Gamma(NamedTuple):
-    log_weight: Tensor
-    alpha: Tensor
-    log_beta: Tensor
-
-    def log_density(self, u: Tensor, w: float) -> Tensor:
-        return log_gamma(self.alpha).log_density(self.log_beta - u)
-
-    def draw(self, size: Any, w: float) -> Tensor:
-        return self.log_beta - _log_gamma_draw(self.alpha, size)
-
-
-class _Improper(_Gamma):
-    def log_density(self, u: Tensor, w: float) -> Tensor:
-        return -self.alpha * u - capped_exp(self.log_beta - u)
-
-    def draw(self, size: Any, w: float) -> Tensor:
-        uniform = pm.Uniform.dist(size=size)
-        return _NO_DRAWS(uniform, pt.all(uniform > 1))
-
-
-class _Beta(NamedTuple):
-    log_weight: Tensor
-    a: Tensor
-    b: Tensor
-    log_t: Tensor
-    log_norm: Tensor
-
-    def log_density(self, u: Tensor, w: float) -> Tensor:
-        log_z = self.log_t - u
-        failed, survived = log_gamma(w).log_tails(log_z)
-        beta = (self.a - 1) * survived + (self.b - 1) * failed - self.log_norm
-        return beta + log_gamma(w).log_density(log_z)
-
-    def draw(self, size: Any, w: float) -> Tensor:
-        log_odds = _log_gamma_draw(self.b, size) - _log_gamma_draw(self.a, size)
-        if w == 1:
-            z = pt.softplus(log_odds)
-        else:
-            failed, survived = pt.sigmoid(log_odds), pt.sigmoid(-log_odds)
-            early, late = pt.gammaincinv(double(w), failed), pt.gammainccinv(double(w), survived)
-            z = pt.switch(log_odds < 0, early, late)
-        smallest = (log_odds + special.gammaln(w + 1)) / w
-        return self.log_t - pt.switch(smallest < -40, smallest, pt.log(z))
-
-
-class Atom(NamedTuple):
-    """All of a part's mass, on one value."""
+class Component(NamedTuple):
+    """One part of a prior: its weight, its kernel's graph, and the ends of its support."""
 
     log_weight: Tensor
-    log_theta: Tensor
-
-    def draw(self, size: Any, w: float) -> Tensor:
-        """Return the value."""
-        return self.log_theta
-
-
-def on_new_reliability(kernel: Kernel) -> Kernel:
-    """Return a beta prior on R(t) as a `BetaKernel` whose log_t is the z of t at theta = 1."""
-    if not isinstance(kernel, Carried) or not isinstance(kernel.quantity, Reliability):
-        return kernel
-    base, (t, *ages) = kernel.base, kernel.quantity.times
-    if isinstance(base, GammaKernel) and np.all(base.alpha == 1):
-        base = BetaKernel(np.exp(base.log_beta) / t, 1.0)
-    if ages or not isinstance(base, BetaKernel):
-        return kernel
-    return BetaKernel(base.a, base.b, kernel.life.at(0.0).z(t))
-
-
-def _translate(part: Part) -> Any:
-    log_weight, kernel = part.log_weight, on_new_reliability(part.kernel)
-    if isinstance(kernel, Point):
-        return Atom(log_weight, kernel.log_theta)
-    if isinstance(kernel, BetaKernel):
-        small, large = np.minimum(kernel.a, kernel.b), np.maximum(kernel.a, kernel.b)
-        log_norm = special.gammaln(small) - log_gamma_ratio(large, small)
-        return _Beta(log_weight, kernel.a, kernel.b, kernel.log_t, log_norm)
-    if not isinstance(kernel, GammaKernel):
-        raise TypeError(f"prior must be made of gamma, beta and point parts, got {kernel!r}.")
-    kind = _Gamma if np.all(kernel.proper) else _Improper
-    return kind(log_weight, kernel.alpha, kernel.log_beta)
-
-
-class Mixture:
-    """A prior on log theta whose numbers are tensors."""
-
-    def __init__(self, parts: Sequence[Any], w: float) -> None:
-        self.parts, self.w = list(parts), w
-
-    @classmethod
-    def of(cls, prior: Prior, family: Family, nuisance: Tensor) -> Mixture:
-        """Translate a (bound) prior. For an unknown shape, its numbers are functions of that."""
-        if family.nuisance != SHAPE:
-            parts = [_translate(part) for part in prior.parts(family.standard_lifetime)]
-            return cls(
-                [type(part)(*map(double, part)) for part in parts],
-                family.standard_lifetime.gamma_shape,
-            )
-        bounds = np.log(prior.bounds)
-
-        def at(log_shape: Array) -> list[Any]:
-            return [_translate(part) for part in prior.parts(family.given(np.exp(log_shape)))]
-
-        def number(part: int, field: int, values: Array) -> Tensor:
-            if not np.ndim(values):
-                return double(values)
-            return tabulated(lambda s: at(s)[part][field], bounds, pt.log(nuisance))
-
-        parts = [
-            type(part)(*(number(i, j, values) for j, values in enumerate(part)))
-            for i, part in enumerate(at(bounds))
-        ]
-        return cls(parts, family.standard_lifetime.gamma_shape)
+    graph: Graph
+    lowest: Tensor
+    highest: Tensor
 
     @property
-    def numbers(self) -> list[Tensor]:
-        """All the parts' numbers, in order."""
-        return [number for part in self.parts for number in part]
+    def is_atom(self) -> bool:
+        """Whether all its mass is on one value."""
+        return isinstance(self.graph, Atom)
 
-    def given(self, numbers: Sequence[Tensor]) -> Mixture:
-        """Return the same mixture with other tensors for its numbers. Spare ones are ignored."""
-        supply = iter(numbers)
-        return Mixture([type(part)(*(next(supply) for _ in part)) for part in self.parts], self.w)
 
-    def log_density(self, u: Tensor) -> Tensor:
-        """Return the log density, or at an atom the log of its mass."""
-        atoms = [part for part in self.parts if isinstance(part, Atom)]
-        slab = [part for part in self.parts if not isinstance(part, Atom)]
-        density = log_sum([part.log_weight + part.log_density(u, self.w) for part in slab])
-        for atom in atoms:
-            density = pt.switch(pt.eq(u, atom.log_theta), atom.log_weight, density)
+def stated_parts(prior: Prior) -> list[Part] | None:
+    """Return a prior's mixture for exponential lives, if every other life takes that over."""
+    on_life = prior.prior if isinstance(prior, Joint) else prior
+    if isinstance(prior, Independent) or on_life.shape_free:
+        return on_life.parts(UNIT_EXPONENTIAL)
+    return None
+
+
+class PriorGraph:
+    """A (bound) prior in a family. Its methods take the shape or location as a tensor."""
+
+    def __init__(self, prior: Prior, family: Family) -> None:
+        self.prior, self.family, self._stated = prior, family, stated_parts(prior)
+        if family.nuisance == SHAPE:
+            log_shapes = self._log_shapes()
+            self._components = _tabulated(
+                lambda x: self._components_at(family.given(np.exp(x))), log_shapes
+            )
+        else:
+            self._components = self._components_at(family.standard_lifetime)
+
+    def _log_shapes(self) -> np.ndarray:
+        second, chances = self.prior.second, np.array([_LEFT_OUT, 1 - _LEFT_OUT])
+        lowest, highest = second.quantile(chances, chances[::-1])
+        wanted = np.clip([min(lowest, -_USUAL), max(highest, _USUAL)], -REACH, REACH)
+        return np.clip(wanted, *second.limits)
+
+    def _components_at(self, life: Lifetime) -> list[Component]:
+        components = []
+        for index, (log_weight, kernel) in enumerate(self.prior.parts(life)):
+            if self._stated is None or isinstance(kernel, Point):
+                graph = graph_of(kernel)
+            else:
+                # The graph does its own carrying, and so checks the exact prior's Jacobian.
+                log_weight, base = self._stated[index]
+                graph = Carried(graph_of(base), self.prior.subject)
+            limits = (-np.inf, np.inf) if isinstance(kernel, Point) else kernel.limits
+            components.append(Component(log_weight, graph, *limits))
+        return components
+
+    def components(self, nuisance: Tensor) -> list[Component]:
+        """Return the parts, with tensors for their numbers."""
+        return _as_tensors(self._components, nuisance)
+
+    def log_term(self, part: Component, u: Tensor, nuisance: Tensor) -> Tensor:
+        """Return the log of a part's weight times its density, or for an atom of its weight."""
+        if part.is_atom:
+            return part.log_weight
+        return part.log_weight + part.graph.log_density(u, Life(self.family, nuisance))
+
+    def log_density(self, u: Tensor, nuisance: Tensor) -> Tensor:
+        """Return the log density of log theta, or at an atom the log of its mass."""
+        parts = self.components(nuisance)
+        density = log_sum([self.log_term(part, u, nuisance) for part in parts if not part.is_atom])
+        for part in parts:
+            if part.is_atom:
+                on_atom = pt.eq(u, part.graph.log_theta)
+                density = pt.switch(on_atom, self.log_term(part, u, nuisance), density)
         return density
 
-    def draw(self, size: Any) -> Tensor:
-        """Draw log theta."""
-        *others, last = self.parts
-        value, left = last.draw(size, self.w), pm.Uniform.dist(size=size)
-        for part in others:
-            weight = pt.exp(part.log_weight)
-            value = pt.switch((left >= 0) & (left < weight), part.draw(size, self.w), value)
-            left = left - weight
-        return value
+    def log_slab_density(self, u: Tensor, nuisance: Tensor) -> Tensor:
+        """Return the log density of log theta, given that it is on no atom."""
+        slab = [part for part in self.components(nuisance) if not part.is_atom]
+        log_weight = log_sum([part.log_weight for part in slab])
+        return log_sum([self.log_term(part, u, nuisance) for part in slab]) - log_weight
 
-    def variable(
-        self, name: str, extra: Tensor, start: Callable[[Tensor], Tensor], **kwargs: Any
+    @cached_property
+    def _known_parts(self) -> list[Part]:
+        return self.prior.parts(self.family.standard_lifetime)
+
+    def parts(self, nuisance: Array) -> list[Part]:
+        """Return the exact mixture at a shape or location that is a number."""
+        if self.family.nuisance == SHAPE:
+            return self.prior.parts(member(self.family, nuisance))
+        return self._known_parts
+
+    def log_theta_variable(
+        self, name: str, nuisance: Tensor, start: Callable[[Tensor], Tensor] | None, **kwargs: Any
     ) -> Tensor:
-        """Add log theta to the model. Its inputs are its size, `extra`, then the `numbers`.
+        """Add log theta to the model. Its one parameter is the shape or location.
 
-        `start` gives the initial value from `extra`. An `initval` would do the same, but stops
-        PyMC from computing the log likelihood.
+        `start` gives the initial value from that. An `initval` would do the same, but stops PyMC
+        from computing the log likelihood. With no `start`, the variable leaves out any atoms, and
+        starts at the median of a part.
         """
+
+        @quiet
+        def from_uniforms(nuisance: Array, which: Array, chance: Array) -> Array:
+            parts = self.parts(nuisance)
+            if not is_proper(parts):
+                raise UndefinedError(
+                    "an improper prior has no draws.", "Use a proper one, such as mean_matched."
+                )
+            kept = [part for part in parts if start or not isinstance(part.kernel, Point)]
+            return draw_log_theta(normalised(kept), which, chance)
+
+        invert = ByNumPy(from_uniforms)
+
+        def draw(nuisance: Tensor, size: Any) -> Tensor:
+            return invert(nuisance, pm.Uniform.dist(size=size), pm.Uniform.dist(size=size))
+
+        def support_point(_: Tensor, size: Any, nuisance: Tensor) -> Tensor:
+            half = _sized(double(0.5), size)
+            return _sized(start(nuisance), size) if start else invert(nuisance, half, half)
+
         return pm.CustomDist(
             name,
-            extra,
-            *self.numbers,
-            dist=lambda _, *numbers: self.given(numbers).draw(numbers[-1]),
-            logp=lambda u, _, *numbers: self.given(numbers).log_density(u),
-            support_point=lambda _, size, extra, *numbers: _sized(start(extra), size),
+            nuisance,
+            dist=draw,
+            logp=self.log_density if start else self.log_slab_density,
+            support_point=support_point,
             class_name="LogTheta",
+            **kwargs,
+        )
+
+    def nuisance_variable(self, name: str, start: float, **kwargs: Any) -> Tensor:
+        """Add the shape or the location to the model."""
+        second, logged = self.prior.second, self.family.nuisance == SHAPE
+        graph = _as_tensors(graph_of(second), None)
+
+        @quiet
+        def quantile(chance: Array) -> Array:
+            found = second.quantile(chance, 1 - chance)
+            return np.exp(found) if logged else found
+
+        def log_density(value: Tensor) -> Tensor:
+            if not logged:
+                return graph.log_density(value, None)
+            log_shape = pt.log(pt.switch(value > 0, value, 1))
+            return pt.switch(value > 0, graph.log_density(log_shape, None) - log_shape, -np.inf)
+
+        invert = ByNumPy(quantile)
+        return pm.CustomDist(
+            name,
+            dist=lambda size: invert(pm.Uniform.dist(size=size)),
+            logp=log_density,
+            support_point=lambda _, size: _sized(double(start), size),
+            class_name="Shape" if logged else "Location",
             **kwargs,
         )
 
@@ -202,26 +192,28 @@ def _sized(value: Tensor, size: Any) -> Tensor:
     return value if rv_size_is_none(size) else pt.full(size, value)
 
 
-def nuisance_variable(name: str, prior: Prior, start: Tensor, **kwargs: Any) -> Tensor:
-    """Add the uniform location or the log-uniform shape to the model."""
-    if not isinstance(prior.second, UniformKernel):
-        raise NotImplementedError(f"{prior!r} has no PyMC model.")
-    logged = prior.nuisance == SHAPE
+def _rebuilt(record: Any, entries: list[Any]) -> Any:
+    return entries if isinstance(record, list) else type(record)(*entries)
 
-    def draw(lower: Tensor, upper: Tensor, size: Any) -> Tensor:
-        share = pm.Uniform.dist(size=size)
-        return lower * (upper / lower) ** share if logged else lower + (upper - lower) * share
 
-    def log_density(value: Tensor, lower: Tensor, upper: Tensor) -> Tensor:
-        width = value * pt.log(upper / lower) if logged else upper - lower
-        return pt.switch((value >= lower) & (value <= upper), -pt.log(width), -np.inf)
+def _tabulated(at: Callable[[Array], Any], ends: np.ndarray) -> Any:
+    """Return records that depend on the log shape, with a table for each number that changes."""
 
-    return pm.CustomDist(
-        name,
-        *map(double, prior.bounds),
-        dist=draw,
-        logp=log_density,
-        support_point=lambda _, size, *bounds: _sized(double(start), size),
-        class_name="LogUniform" if logged else "Uniform",
-        **kwargs,
-    )
+    def convert(sample: Any, read: Callable[[Array], Any]) -> Any:
+        if isinstance(sample, tuple | list):
+            entries = [convert(x, lambda s, i=i: read(s)[i]) for i, x in enumerate(sample)]  # type: ignore[misc]
+            return _rebuilt(sample, entries)
+        if not isinstance(sample, np.ndarray) or not sample.ndim:
+            return sample
+        return sample[0] if np.all(sample == sample[0]) else Tabulated(read, *ends)
+
+    return convert(at(np.linspace(ends[0], ends[1], 7)), at)
+
+
+def _as_tensors(record: Any, shape: Tensor) -> Any:
+    """Return the same records with a tensor for each number and each table."""
+    if isinstance(record, tuple | list):
+        return _rebuilt(record, [_as_tensors(entry, shape) for entry in record])
+    if isinstance(record, Tabulated):
+        return record(pt.log(shape))
+    return double(record) if isinstance(record, float | int | np.ndarray | np.number) else record

@@ -88,6 +88,18 @@ class Standard(Distribution):
         """Return the next state of a generator, and draws of z."""
         raise NotImplementedError
 
+    def log_moment(self, s: Tensor) -> Tensor:
+        """Return the log of the mean of exp(s Z), for s above 0. It may be infinite."""
+        raise NotImplementedError
+
+    def log_moment_beyond(self, x: Tensor, s: Tensor) -> Tensor:
+        """Return the log of the mean of exp(s (Z - x)), given that Z exceeds x."""
+        raise NotImplementedError
+
+    def log_hazard(self, x: Tensor) -> Tensor:
+        """Return the log of the density over the survival function."""
+        return self.log_density(x) - self.log_tails(x).survived
+
 
 @dataclass(frozen=True)
 class SmallestExtremeValue(Standard):
@@ -112,6 +124,15 @@ class SmallestExtremeValue(Standard):
     def draw(self, size: Any, rng: Any) -> tuple[Any, Tensor]:
         return LogGamma(double(1)).draw(size, rng)
 
+    def log_moment(self, s: Tensor) -> Tensor:
+        return pt.gammaln(1 + s)
+
+    def log_moment_beyond(self, x: Tensor, s: Tensor) -> Tensor:
+        return x - LogGamma(1 + s).log_hazard(x)
+
+    def log_hazard(self, x: Tensor) -> Tensor:
+        return x
+
 
 @dataclass(frozen=True)
 class LogGamma(Standard):
@@ -123,11 +144,26 @@ class LogGamma(Standard):
         return self.w * x - capped_exp(x) - pt.gammaln(self.w)
 
     def log_tails(self, x: Tensor) -> Tails:
-        """Return both tails, by quadrature.
+        log_ratio, right = self._smaller_tail_over_density(x)
+        return Tails.from_smaller(self.log_density(x) + log_ratio, is_upper=right)
 
-        With g = exp(x), the smaller tail is the density times the integral of
-        exp(a s - g (e^s - 1)) over s > 0 or s < 0. A fixed Gauss rule for that integral cannot
-        underflow, and unlike `gammainc` it has an accurate gradient in w.
+    def log_hazard(self, x: Tensor) -> Tensor:
+        log_ratio, right = self._smaller_tail_over_density(x)
+        return pt.switch(right, -log_ratio, super().log_hazard(x))
+
+    def log_moment(self, s: Tensor) -> Tensor:
+        return pt.gammaln(self.w + s) - pt.gammaln(self.w)
+
+    def log_moment_beyond(self, x: Tensor, s: Tensor) -> Tensor:
+        # The density times exp(s z) is a multiple of that for w + s.
+        return self.log_hazard(x) - LogGamma(self.w + s).log_hazard(x)
+
+    def _smaller_tail_over_density(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the log of that ratio, by quadrature, and whether the tail is the upper one.
+
+        With g = exp(x), the ratio is the integral of exp(a s - g (e^s - 1)) over s > 0 or s < 0.
+        A fixed Gauss rule for it cannot underflow, and unlike `gammainc` it has an accurate
+        gradient in w.
         """
         w, g = self.w, capped_exp(x)
         right = g > w + 1
@@ -139,8 +175,7 @@ class LogGamma(Standard):
         s = pt.switch(right, span, -span)[..., None] * _NODES
         heights = pt.exp(a[..., None] * s - g[..., None] * pt.expm1(s))
         integral = span * (heights * _WEIGHTS).sum(axis=-1)
-        smaller = self.log_density(x) + pt.log(pt.switch(right, integral, (1 + g * integral) / w))
-        return Tails.from_smaller(smaller, is_upper=right)
+        return pt.log(pt.switch(right, integral, (1 + g * integral) / w)), right
 
     def draw(self, size: Any, rng: Any) -> tuple[Any, Tensor]:
         rng, gamma = draw_with_rng(pm.Gamma.rv_op, self.w, 1.0, size=size, rng=rng)
@@ -164,6 +199,16 @@ class Normal(Standard):
 
     def draw(self, size: Any, rng: Any) -> tuple[Any, Tensor]:
         return draw_with_rng(pm.Normal.rv_op, 0.0, 1.0, size=size, rng=rng)
+
+    def log_hazard(self, x: Tensor) -> Tensor:
+        return pt.switch(x > 0, -log_mills(_size(x)), super().log_hazard(x))
+
+    def log_moment(self, s: Tensor) -> Tensor:
+        return s**2 / 2
+
+    def log_moment_beyond(self, x: Tensor, s: Tensor) -> Tensor:
+        # The density times exp(s z) is a multiple of the same density, moved up by s.
+        return self.log_hazard(x) - self.log_hazard(x - s)
 
 
 def log_mills(x: Tensor) -> Tensor:
@@ -198,6 +243,22 @@ class Logistic(Standard):
 
     def draw(self, size: Any, rng: Any) -> tuple[Any, Tensor]:
         return draw_with_rng(pm.Logistic.rv_op, 0.0, 1.0, size=size, rng=rng)
+
+    def log_hazard(self, x: Tensor) -> Tensor:
+        return self.log_tails(x).failed
+
+    def log_moment(self, s: Tensor) -> Tensor:
+        angle = np.pi * pt.switch(s < 1, s, 0.5)
+        return pt.switch(s < 1, pt.log(angle / pt.sin(angle)), np.inf)
+
+    def log_moment_beyond(self, x: Tensor, s: Tensor) -> Tensor:
+        # The moment is an incomplete beta function of the survival. From 40 on it is constant.
+        x, finite = pt.minimum(x, 40), pt.switch(s < 1, s, 0.5)
+        late = x > 0
+        a = pt.switch(late, 1 - finite, 1 + finite)
+        smaller = pt.betainc(a, 2 - a, pt.sigmoid(-_size(x)))
+        log_share = pt.log(pt.switch(late, smaller, 1 - smaller))
+        return self.log_moment(s) + log_share - s * x - self.log_tails(x).survived
 
 
 @dataclass(frozen=True)

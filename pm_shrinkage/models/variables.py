@@ -1,4 +1,4 @@
-"""A matched prior as a variable of the user's own model."""
+"""A prior as a variable of the user's own model."""
 
 from __future__ import annotations
 
@@ -9,20 +9,22 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
+from pymc.logprob.transforms import Transform
 
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import Grid
 from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
-from pm_shrinkage.models.life import parameters_of, quantity_of
-from pm_shrinkage.models.prior import Atom, Mixture, nuisance_variable, on_new_reliability
+from pm_shrinkage.models import quantities
+from pm_shrinkage.models.coordinates import Range
+from pm_shrinkage.models.life import Life
+from pm_shrinkage.models.prior import PriorGraph
+from pm_shrinkage.models.stock import stock_distribution
 from pm_shrinkage.models.tensors import Tensor, double, log_sum, require_double
 from pm_shrinkage.numerics import quiet
-from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.priors.base import Prior, as_prior
-from pm_shrinkage.priors.kernels import BetaKernel, GammaKernel, Kernel
 from pm_shrinkage.priors.kernels.mixtures import is_proper
-from pm_shrinkage.quantities import SHAPE, Quantity, QuantityLike, Reliability
+from pm_shrinkage.quantities import SHAPE, QuantityLike
 
 
 @quiet
@@ -33,9 +35,9 @@ def to_pymc(
     family: Family = EXPONENTIAL,
     dims: str | Sequence[str] | None = None,
 ) -> Any:
-    """Add a quantity that has a matched prior to the current PyMC model.
+    """Add a quantity, under a prior, to the current PyMC model.
 
-    The variable is PyMC's own gamma, inverse gamma or beta where the prior makes it one.
+    The variable is one of PyMC's own, such as a gamma or a log-normal, if the prior makes it so.
     Otherwise it is a deterministic function of ``{name}_log_theta``. An unknown shape or location
     is added as ``{name}_shape`` or ``{name}_location``, and a spike's indicator, which is 0 in the
     slab, as ``{name}_spike``.
@@ -77,31 +79,29 @@ def to_pymc(
         )
     dims = _dims(dims, grid)
     prior, quantity = _laid_out((prior, quantity), grid, dims)
-    nuisance = double(0)
-    life = family.given(sum(prior.bounds) / 2) if family.nuisance else family.standard_lifetime
-    parts = prior.parts(life)
-    if not is_proper(parts):
+    graph, nuisance, median = PriorGraph(prior, family), double(0), 0.0
+    if family.nuisance:
+        median = prior.second.quantile(0.5, 0.5)
+        median = np.exp(median) if family.nuisance == SHAPE else median
+    if not is_proper(graph.parts(median)):
         raise UndefinedError(
-            f"to_pymc needs a proper prior, got {prior!r}. Use a weak proper one, such as "
-            "median_matched(guess, strength=1), or build_model, which accepts this."
+            f"to_pymc needs a proper prior, got {prior!r}.",
+            "Use a weak proper one, such as median_matched(guess, strength=1), or build_model, "
+            "which accepts this.",
         )
     if family.nuisance:
         require_double("to_pymc, for this family,")
-        start = life.v if family.nuisance == SHAPE else life.location
-        bounded = pm.distributions.transforms.Interval(*np.array(prior.bounds))
-        label = name if quantity.independent_of_theta else f"{name}_{family.nuisance.name}"
-        shared = {"dims": dims} if quantity.independent_of_theta else {}
-        nuisance = nuisance_variable(label, prior, start, default_transform=bounded, **shared)
+        ends = [double(end) if np.all(end < np.inf) else None for end in prior.bounds]
+        bounded = pm.distributions.transforms.Interval(bounds_fn=lambda *_: ends)
         if quantity.independent_of_theta:
-            return nuisance
-    elif len(parts) == 1 and (known := _stock(on_new_reliability(parts[0].kernel), quantity, life)):
-        distribution, *parameters = known
-        return distribution(name, *map(double, parameters), dims=dims)
+            return graph.nuisance_variable(name, median, default_transform=bounded, dims=dims)
+        label = f"{name}_{family.nuisance.name}"
+        nuisance = graph.nuisance_variable(label, median, default_transform=bounded)
+    if stock := stock_distribution(prior, quantity, family):
+        return stock(name, dims=dims)
     require_double("to_pymc, for this prior and quantity,")
-    median = double(parts[-1].kernel.quantile(0.5, 0.5))
-    log_theta = _log_theta(name, Mixture.of(prior, family, nuisance), median, dims)
-    value = quantity_of(quantity, *parameters_of(family, log_theta, nuisance))
-    return pm.Deterministic(name, value, dims=dims)
+    life = Life(family, nuisance, _log_theta(name, graph, nuisance, dims))
+    return pm.Deterministic(name, quantities.value(quantity, life), dims=dims)
 
 
 def _dims(dims: Any, grid: Grid) -> tuple[str, ...] | None:
@@ -136,33 +136,53 @@ def _laid_out(specs: Any, grid: Grid, dims: tuple[str, ...] | None) -> Any:
     return Grid(order, specs).bind(specs)
 
 
-def _stock(kernel: Kernel, quantity: Quantity, life: Lifetime) -> tuple[Any, ...] | None:
-    """Return the PyMC distribution that a quantity has, and its parameters, if there is one."""
-    if isinstance(kernel, BetaKernel):
-        same = (
-            isinstance(quantity, Reliability)
-            and quantity.is_new
-            and np.all(np.abs(life.z(quantity.t) - kernel.log_t) < 1e-12)
-        )
-        return (pm.Beta, kernel.a, kernel.b) if same else None
-    power = quantity.power(life)
-    if not isinstance(kernel, GammaKernel) or power is None or np.any(np.abs(power.s) != 1):
-        return None
-    beta = np.exp(kernel.log_beta + power.s * power.log_c)
-    return pm.InverseGamma if np.all(power.s == 1) else pm.Gamma, kernel.alpha, beta
+class _Unbounded(Transform):
+    """Log theta over v, which is the log scale, or else its place between the prior's limits.
+
+    Log theta itself moves with the shape, along a ridge that the sampler cannot follow.
+    """
+
+    name = "scaled"
+
+    def __init__(self, prior: PriorGraph) -> None:
+        self._prior = prior
+
+    def _range_and_v(self, nuisance: Tensor) -> tuple[Range, Tensor]:
+        support = _support(self._prior, nuisance)
+        return support, Life(self._prior.family, nuisance).v if support.is_endless else 1
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        support, v = self._range_and_v(inputs[1])
+        return support.spread(value) / v
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        support, v = self._range_and_v(inputs[1])
+        return support.gather(value * v)[0]
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        support, v = self._range_and_v(inputs[1])
+        return support.gather(value * v)[1] + pt.log(double(v)) + pt.zeros_like(value)
 
 
-def _log_theta(name: str, prior: Mixture, start: Tensor, dims: tuple[str, ...] | None) -> Tensor:
+def _support(prior: PriorGraph, nuisance: Tensor) -> Range:
+    """Return the range of log theta, apart from atoms. Of several parts the last is the widest."""
+    widest = [part for part in prior.components(nuisance) if not part.is_atom][-1]
+    return Range(widest.lowest, widest.highest)
+
+
+def _log_theta(name: str, prior: PriorGraph, nuisance: Tensor, dims: Any) -> Tensor:
     """Add log theta. The likelihood is not known here, so a spike needs an indicator."""
-    atoms = [part for part in prior.parts if isinstance(part, Atom)]
-    slab = [part for part in prior.parts if not isinstance(part, Atom)]
-    log_slab = log_sum([part.log_weight for part in slab])
-    slab = [part._replace(log_weight=part.log_weight - log_slab) for part in slab]
-    log_theta = Mixture(slab, prior.w).variable(f"{name}_log_theta", start, lambda u: u, dims=dims)
-    if not atoms:
+    plain = prior.family.nuisance != SHAPE and _support(prior, nuisance).is_endless
+    transform = None if plain else _Unbounded(prior)
+    log_theta = prior.log_theta_variable(
+        f"{name}_log_theta", nuisance, None, dims=dims, default_transform=transform
+    )
+    parts = prior.components(nuisance)
+    if not (atoms := [part for part in parts if part.is_atom]):
         return log_theta
+    log_slab = log_sum([part.log_weight for part in parts if not part.is_atom])
     weights = pt.broadcast_arrays(log_slab, *(atom.log_weight for atom in atoms))
     spike = pm.Categorical(f"{name}_spike", pt.exp(pt.stack(weights, axis=-1)), dims=dims)
     for i, atom in enumerate(atoms, start=1):
-        log_theta = pt.switch(pt.eq(spike, i), atom.log_theta, log_theta)
+        log_theta = pt.switch(pt.eq(spike, i), atom.graph.log_theta, log_theta)
     return log_theta

@@ -181,6 +181,10 @@ class Distribution:
         """Return the mixture at x, weighted by the posterior density of x."""
         return State(self.parts, self.life)
 
+    def parts_at(self, nuisance: Array) -> list[Part]:
+        """Return the same mixture, given the shape or the location itself."""
+        return self.parts
+
     def kinks(self, quantity: Quantity, log_value: Array | None = None) -> list[Array]:
         """Return where a quantity, or its chance of exceeding a value, is not smooth in x."""
         return []

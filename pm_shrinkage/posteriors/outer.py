@@ -151,6 +151,9 @@ class Outer(Distribution):
         parts, life = self._joint(x)
         return State(weighted(parts, -log_mass), life)
 
+    def parts_at(self, nuisance: Array) -> list[Part]:
+        return self.given(self._coordinate(nuisance)).parts
+
     def _log_marginal(self, x: Array) -> Array:
         return log_total(self.given(x).parts)
 

@@ -15,6 +15,12 @@ EVERY_KIND = LifeTest.from_intervals(
     [1.0, np.inf, 2.0, 4.0, np.inf, np.inf, 7.0, 2.5],
     [1, 3, 2, 2, 1, 1, 0, 2],
 )
+LATE = LifeTest.from_intervals(
+    lower=[1.0, 2.0, 0.0, 3.0, 1.5, 0.5, 7.0, 2.5, 0.0],
+    upper=[1.0, np.inf, 2.0, 4.0, np.inf, np.inf, 7.0, 2.5, 3.0],
+    counts=[1, 3, 2, 2, 1, 1, 0, 2, 1],
+    entry=[0.2, 1.2, 0.9, 0.0, 1.5, 0.0, 6.0, 2.5, 0.0],
+)
 TESTS = {
     "complete": LifeTest.complete([1.2, 2.0, 2.0, 5.5]),
     "type II": LifeTest.type2([1.4, 2.1, 2.8, 3.4, 4.0], n=20),
@@ -47,6 +53,61 @@ PRIORS = {
     "robust": priors.robust(priors.median_matched(_SCALE, 20)),
     "robust spike": priors.robust(
         priors.spike_and_slab(_SCALE, priors.mean_matched(Guess(5, "scale"), 4), 0.3)
+    ),
+}
+
+SHAPE = priors.between(0.7, 4, of="shape")
+B10, MISSION = pms.Quantile(0.1), pms.Reliability(0.5, age=1)
+_B10_RANGE = priors.between(0.3, 3, of=B10)
+_ON_SCALE = priors.median_matched(_SCALE, 3)
+_ON_MISSION = priors.mean_matched(Guess(0.8, MISSION), 4)
+
+
+def _free(life):
+    return priors.independent(life, SHAPE)
+
+
+def _bounded(life, lower=0.5):
+    return priors.with_shape(life, lower=lower, upper=6)
+
+
+# Each family of unknown shape meets each way of joining the shape, and each quantity is the
+# subject of a prior in a family where it is no power of theta.
+STATED = {
+    "log-normal, B10": (_free(_B10_RANGE), families.LogNormal()),
+    "log-normal, mean": (_free(priors.robust(priors.between(1, 9))), families.LogNormal()),
+    "log-normal, mission": (_free(_ON_MISSION), families.LogNormal()),
+    "log-normal, Jeffreys": (_bounded(priors.Jeffreys()), families.LogNormal()),
+    "log-normal, hazard": (priors.between(0.1, 1, of=pms.Hazard(2)), families.LogNormal(0.8)),
+    "log-normal, remaining": (
+        priors.median_matched(Guess(2, pms.RemainingLife(1.5)), 3),
+        families.LogNormal(0.8),
+    ),
+    "log-logistic, heavy": (_free(priors.heavy_tailed(_B10_RANGE)), families.LogLogistic()),
+    "log-logistic, spike": (
+        _free(priors.spike_and_slab(_SCALE, _ON_SCALE, 0.3)),
+        families.LogLogistic(),
+    ),
+    "log-logistic, mean": (
+        _bounded(priors.robust(priors.mean_matched(Guess(4), 3)), lower=1.1),
+        families.LogLogistic(),
+    ),
+    "log-logistic, beta": (priors.robust(PRIORS["beta"]), families.LogLogistic(0.8)),
+    "gamma, B10": (_free(_B10_RANGE), families.Gamma()),
+    "gamma, reliability": (_free(PRIORS["beta"]), families.Gamma()),
+    "gamma, matched": (_bounded(priors.mean_matched(Guess(4), 3)), families.Gamma()),
+    "gamma, remaining": (_free(priors.between(1, 4, of=pms.RemainingLife(1))), families.Gamma()),
+    "gamma, mission": (priors.between(0.5, 0.95, of=MISSION), families.Gamma(2.5)),
+    "Weibull, Jeffreys": (_free(priors.Jeffreys()), families.Weibull()),
+    "Weibull, mission": (_free(_ON_MISSION), families.Weibull()),
+    "Weibull, remaining": (
+        _free(priors.between(1, 4, of=pms.RemainingLife(1))),
+        families.Weibull(),
+    ),
+    "Weibull, heavy": (_bounded(priors.heavy_tailed(_ON_SCALE, df=1)), families.Weibull()),
+    "location, heavy": (
+        priors.with_location(priors.heavy_tailed(priors.between(1, 9, of="scale")), upper=1.7),
+        families.TwoParameterExponential(),
     ),
 }
 

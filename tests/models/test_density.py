@@ -17,7 +17,9 @@ from pm_shrinkage.priors.kernels import Point
 from tests.models.cases import (
     EVERY_KIND,
     FAMILIES,
+    LATE,
     PRIORS,
+    STATED,
     TESTS,
     TUBES,
     covering,
@@ -29,13 +31,16 @@ pytestmark = pytest.mark.filterwarnings("ignore:The posterior of the shape piles
 
 
 def combinations():
-    """Pair each family with each censoring and each prior, and each prior with each censoring."""
+    """Give each family several kinds of censoring and prior, and each prior several families."""
     for i, family in enumerate(FAMILIES):
-        for j, scheme in enumerate(TESTS):
-            prior = list(PRIORS)[(i + j) % len(PRIORS)]
+        for j, scheme in list(enumerate(TESTS))[i % 2 :: 2]:
+            prior = list(PRIORS)[(i // 2 + j) % len(PRIORS)]
             if (prior, scheme) == ("Jeffreys", "no failures"):
                 scheme = "type II"
-            yield pytest.param(family, scheme, prior, id=f"{family}-{scheme}-{prior}")
+            case = TESTS[scheme], covering(PRIORS[prior], family), family
+            yield pytest.param(*case, id=f"{family}-{scheme}-{prior}")
+    for name, (prior, family) in STATED.items():
+        yield pytest.param(LATE, prior, family, id=name)
 
 
 @np.errstate(all="ignore")
@@ -45,7 +50,7 @@ def exact_terms(test, prior, family, log_theta, nuisance):
     slab = [part for part in prior.parts(life) if not isinstance(part.kernel, Point)]
     log_prior = special.logsumexp([w + kernel.log_density(log_theta) for w, kernel in slab])
     if family.nuisance == "shape":
-        log_prior += stats.loguniform(prior.lower, prior.upper).logpdf(nuisance)
+        log_prior += prior.second.log_density(np.log(nuisance)) - np.log(nuisance)
     if family.nuisance == "location":
         log_prior -= np.log(prior.upper - prior.lower)
     return log_prior, likelihood.constant + likelihood.theta_term(np.float64(log_theta))
@@ -57,10 +62,11 @@ def sampler_view(model):
     return interpret(model.value_vars, outputs)
 
 
-@pytest.mark.parametrize(("family", "scheme", "prior"), list(combinations()))
-def test_prior_and_likelihood_agree_with_the_exact_ones_on_a_grid(family, scheme, prior):
-    test, prior = TESTS[scheme], covering(PRIORS[prior], family)
-    nuisances = {"shape": [0.5, 1.37, 6.0], "location": [0.1, 0.7, 0.99]}.get(family.nuisance, [0])
+@pytest.mark.parametrize(("test", "prior", "family"), list(combinations()))
+def test_prior_and_likelihood_agree_with_the_exact_ones_on_a_grid(test, prior, family):
+    nuisances = [0.1, 0.7, 0.99] if family.nuisance else [0]
+    if family.nuisance == "shape":
+        nuisances = np.clip([0.3, 1.37, 7.0], *prior.bounds)
     for pointwise in (True, False):
         model = remove_value_transforms(pms.build_model(test, prior, family, pointwise))
         *log_priors, log_likelihood = model.logp(sum=False)
@@ -72,9 +78,15 @@ def test_prior_and_likelihood_agree_with_the_exact_ones_on_a_grid(family, scheme
                 np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9)
 
 
-@pytest.mark.parametrize("family", [FAMILIES[3], *FAMILIES[-2:]], ids=str)
-def test_the_change_of_variable_has_the_right_jacobian_and_inverse(family):
-    prior = covering(PRIORS["bound"], family)
+@pytest.mark.parametrize(
+    ("prior", "family"),
+    [
+        *((covering(PRIORS["bound"], each), each) for each in (FAMILIES[3], *FAMILIES[-2:])),
+        STATED["log-normal, B10"],
+    ],
+    ids=["known shape", "location", "bounded shape", "unbounded shape"],
+)
+def test_the_change_of_variable_has_the_right_jacobian_and_inverse(prior, family):
     model = pms.build_model(EVERY_KIND, prior, family)
     view = sampler_view(model)
     variables = model.replace_rvs_by_values(model.free_RVs)

@@ -11,17 +11,9 @@ from scipy import stats
 import pm_shrinkage as pms
 from pm_shrinkage import LifeTest, families, priors
 from pm_shrinkage.models.collapsed import Collapsed
-from pm_shrinkage.models.life import LifeRV, LogLogisticLifeRV, LogNormalLifeRV, parameters_of
+from pm_shrinkage.models.life import Life
 from pm_shrinkage.models.tensors import double, named_constant
-from tests.models.cases import QUIETLY, interpret, scipy_terms, terms_of, uncompiled
-
-INF = np.inf
-LATE = LifeTest.from_intervals(
-    lower=[1.0, 2.0, 0.0, 3.0, 1.5, 0.5, 7.0, 2.5, 0.0],
-    upper=[1.0, INF, 2.0, 4.0, INF, INF, 7.0, 2.5, 3.0],
-    counts=[1, 3, 2, 2, 1, 1, 0, 2, 1],
-    entry=[0.2, 1.2, 0.9, 0.0, 1.5, 0.0, 6.0, 2.5, 0.0],
-)
+from tests.models.cases import LATE, QUIETLY, interpret, scipy_terms, terms_of, uncompiled
 
 
 @pytest.mark.parametrize(
@@ -32,12 +24,15 @@ LATE = LifeTest.from_intervals(
         (families.Weibull(), 2.0, stats.weibull_min(2, 0, 3**0.5)),
         (families.GeneralizedGamma(2.5, 1.3), 0, stats.gengamma(2.5, 1.3, 0, 3 ** (1 / 1.3))),
         (families.TwoParameterExponential(), 0.7, stats.expon(0.7, 3)),
+        (families.Gamma(), 2.5, stats.gamma(2.5, 0, 3)),
+        (families.LogNormal(), 0.5, stats.lognorm(0.5, 0, 3**0.5)),
+        (families.LogLogistic(), 2.0, stats.fisk(2, 0, 3**0.5)),
     ],
     ids=lambda value: repr(value) if isinstance(value, families.Family) else "",
 )
 def test_each_term_is_divided_by_the_reliability_at_entry(family, second, twin):
     log_theta, second, expected = double(np.log(3)), double(second), scipy_terms(twin, LATE)
-    pointwise = terms_of(LifeRV.of(*parameters_of(family, log_theta, second)), LATE)
+    pointwise = terms_of(Life(family, second, log_theta).dist(), LATE)
     collapsed = Collapsed(LATE, family, named_constant)(log_theta, second)
     terms, total = interpret([], [pointwise, collapsed])()
     np.testing.assert_allclose(terms, expected, rtol=1e-10, atol=1e-12)
@@ -47,8 +42,14 @@ def test_each_term_is_divided_by_the_reliability_at_entry(family, second, twin):
 # Each has a scale of 1, unless it is given another.
 LIVES = {
     "weibull": (lambda s: pm.Weibull.dist(2, s), stats.weibull_min(2)),
-    "own log-normal": (lambda s: LogNormalLifeRV.of(1, 2, 2 * pt.log(s), None), stats.lognorm(0.5)),
-    "own log-logistic": (lambda s: LogLogisticLifeRV.of(1, 3, 3 * pt.log(s), None), stats.fisk(3)),
+    "own log-normal": (
+        lambda s: Life(families.LogNormal(0.5), 0, 2 * pt.log(s)).dist(),
+        stats.lognorm(0.5),
+    ),
+    "own log-logistic": (
+        lambda s: Life(families.LogLogistic(3), 0, 3 * pt.log(s)).dist(),
+        stats.fisk(3),
+    ),
     "not in the table": (lambda s: pm.Uniform.dist(0, 9 * s), stats.uniform(0, 9)),
     "nor separable": (
         lambda s: pm.Mixture.dist(

@@ -1,0 +1,145 @@
+"""The kernels of priors as PyTensor graphs. They share their numbers with the exact ones only."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pytensor.tensor as pt
+from scipy import special
+
+from pm_shrinkage.models import quantities, standard
+from pm_shrinkage.models.life import Life
+from pm_shrinkage.models.tensors import Tensor, capped_exp
+from pm_shrinkage.priors import kernels
+from pm_shrinkage.priors.kernels import Kernel, carried
+from pm_shrinkage.quantities import Quantity
+
+# A record of numbers and other such records, whose `log_density(u, life)` builds a graph.
+Graph: TypeAlias = Any
+
+
+class InverseGamma(NamedTuple):
+    """beta / theta is Gamma(alpha)."""
+
+    alpha: Tensor
+    log_beta: Tensor
+
+    def log_density(self, u: Tensor, life: Life) -> Tensor:
+        return standard.log_gamma(self.alpha).log_density(self.log_beta - u)
+
+
+class Improper(NamedTuple):
+    """The same form, without a constant."""
+
+    alpha: Tensor
+    log_beta: Tensor
+
+    def log_density(self, u: Tensor, life: Life) -> Tensor:
+        return -self.alpha * u - capped_exp(self.log_beta - u)
+
+
+class Beta(NamedTuple):
+    """exp(-t / theta) is Beta(a, b)."""
+
+    a: Tensor
+    b: Tensor
+    log_t: Tensor
+    log_norm: Tensor
+
+    def log_density(self, u: Tensor, life: Life) -> Tensor:
+        z = self.log_t - u
+        failed, survived = standard.SmallestExtremeValue().log_tails(z)
+        return self.a * survived + (self.b - 1) * failed + z - self.log_norm
+
+
+class Normal(NamedTuple):
+    """u is normal."""
+
+    mu: Tensor
+    sigma: Tensor
+
+    def log_density(self, u: Tensor, life: Life) -> Tensor:
+        return standard.Normal().log_density((u - self.mu) / self.sigma) - pt.log(self.sigma)
+
+
+class Student(NamedTuple):
+    """u has Student's t distribution."""
+
+    mu: Tensor
+    sigma: Tensor
+    df: Tensor
+
+    def log_density(self, u: Tensor, life: Life) -> Tensor:
+        z = (u - self.mu) / self.sigma
+        return standard.StudentT(self.df).log_density(z) - pt.log(self.sigma)
+
+
+class Uniform(NamedTuple):
+    """u is uniform."""
+
+    lower: Tensor
+    upper: Tensor
+
+    def log_density(self, u: Tensor, life: Life) -> Tensor:
+        # The log of a bound may differ in its last digit from one library to another.
+        slack = 1e-15 * pt.abs(u)
+        inside = (u >= self.lower - slack) & (u <= self.upper + slack)
+        return pt.switch(inside, -pt.log(self.upper - self.lower), -np.inf)
+
+
+class Atom(NamedTuple):
+    """All the mass is on one value. It has no density."""
+
+    log_theta: Tensor
+
+
+class Stretched(NamedTuple):
+    """log_c + s u has the base distribution."""
+
+    base: Graph
+    log_c: Tensor
+    s: Tensor
+
+    def log_density(self, u: Tensor, life: Life) -> Tensor:
+        return self.base.log_density(self.log_c + self.s * u, life) + pt.log(self.s)
+
+
+class Carried(NamedTuple):
+    """A quantity has the distribution that the base gives it for exponential lives."""
+
+    base: Graph
+    quantity: Quantity
+
+    def log_density(self, u: Tensor, life: Life) -> Tensor:
+        # With an entry of u for each of the result's, the gradient of the sum is the Jacobian.
+        u = u + pt.zeros_like(quantities.equivalent(self.quantity, life.at(u)))
+        equivalent = quantities.equivalent(self.quantity, life.at(u))
+        return self.base.log_density(equivalent, life) + pt.log(pt.grad(equivalent.sum(), u))
+
+
+def _gamma(kernel: kernels.GammaKernel) -> Graph:
+    return (InverseGamma if np.all(kernel.proper) else Improper)(kernel.alpha, kernel.log_beta)
+
+
+#: For each kind of kernel: what makes its graph.
+GRAPHS: dict[type, Callable[[Any], Graph]] = {
+    kernels.GammaKernel: _gamma,
+    kernels.BetaKernel: lambda k: Beta(k.a, k.b, k.log_t, special.betaln(k.a, k.b)),
+    kernels.NormalKernel: lambda k: Normal(k.mu, k.sigma),
+    kernels.StudentKernel: lambda k: Student(k.mu, k.sigma, k.df),
+    kernels.UniformKernel: lambda k: Uniform(k.lower, k.upper),
+    kernels.Point: lambda k: Atom(k.log_theta),
+    carried.Stretched: lambda k: Stretched(graph_of(k.base), *k.power),
+    carried.Carried: lambda k: Carried(graph_of(k.base), k.quantity),
+}
+
+
+def graph_of(kernel: Kernel) -> Graph:
+    """Return a kernel's graph, with its numbers still as arrays."""
+    if type(kernel) not in GRAPHS:
+        raise TypeError(
+            f"prior must be made of kernels that have a PyMC graph, got a {type(kernel).__name__}."
+        )
+    return GRAPHS[type(kernel)](kernel)
