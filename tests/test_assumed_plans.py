@@ -37,4 +37,4 @@ def test_the_report_states_each_assumption(test, stopped_at, words):
     assert result.confidence_bounds.at_least["mean_life"] == pytest.approx(expected.lower)
     report = " ".join(str(result).split())
     assert words in report
-    assert "assume TypeII(n=5, r=3). So do the conflict check and any estimator" in report
+    assert "Whatever needs one assumes TypeII(n=5, r=3)." in report

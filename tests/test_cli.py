@@ -7,6 +7,7 @@ import re
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,7 @@ import xarray as xr
 
 import pm_shrinkage as pms
 from pm_shrinkage import cli
+from pm_shrinkage.cli.advice import IN_FLAGS
 
 ROOT = Path(__file__).parents[1]
 FANS = ["analyze", str(ROOT / "examples" / "fans.csv"), "--guess", "25000"]
@@ -86,22 +88,26 @@ def test_a_failed_check_is_loud(sampler, capsys):
     assert cli.main(FANS) == 3
     out, err = capsys.readouterr()
     lines = out.splitlines()
-    assert lines[1] == lines[-3] == "THE MCMC CHECK FAILED"
+    assert (lines[0], lines[-3]) == ("Answer (DO NOT RELY ON IT)", "THE MCMC CHECK FAILED")
     assert err == "pm-shrinkage: error: the MCMC check FAILED. Do not rely on these results.\n"
     with pytest.warns(UserWarning, match="MCMC check FAILED"):
         result = pms.analyze(pms.load_dataset("fans"), 25_000)
     assert result.to_dict()["check"]["passed"] is False
+    assert "random_seed=1" in result.cautions["check_failed"]
     assert 'role="alert"' in result._repr_html_()
 
 
-def test_a_sampler_that_cannot_start_fails_the_check_and_spares_the_rest(sampler, capsys):
+def test_a_check_that_could_not_run_has_not_failed_and_spares_the_rest(sampler, capsys):
     def crash():
         raise RuntimeError("Initial evaluation failed")
 
     sampler(crash)
     assert cli.main([*FANS, "--json"]) == 3
-    result = strict_json(capsys.readouterr().out)
-    assert result["check"]["passed"] is False
+    out, err = capsys.readouterr()
+    result = strict_json(out)
+    assert result["check"]["passed"] is None
+    assert "check_failed" not in result["cautions"]
+    assert "could not run" in err
     assert "Initial evaluation failed" in result["check"]["reason"]
     assert result["estimates"]["MLE"]["mean_life"] == pytest.approx(28703.333333)
 
@@ -167,7 +173,8 @@ def test_the_command_gives_what_the_function_gives(record):
         sample=False,
         risk_draws=0,
     )
-    assert record(*QUICK, "--guess", "3000", *flags.split(), *more.split()) == result.to_dict()
+    found = record(*QUICK, "--guess", "3000", *flags.split(), *more.split())
+    assert found == replace(result, wording=IN_FLAGS).to_dict()
 
 
 @pytest.mark.parametrize(
@@ -190,7 +197,7 @@ def test_every_argument_has_a_flag_and_every_flag_is_in_the_manual(capsys):
     assert cli.main(["analyze", "--help"]) == 0
     flags = set(re.findall(r"--[a-z][a-z-]*", capsys.readouterr().out))
     names = {*inspect.signature(pms.read).parameters, *inspect.signature(pms.analyze).parameters}
-    names -= {"source", "verbose", "test", "sample", "random_seed", "progressbar"}
+    names -= {"source", "verbose", "test", "sample", "random_seed", "progressbar", "prior"}
     assert {f"--{name.replace('_', '-')}" for name in names} <= flags
     manual = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
     assert flags <= set(re.findall(r"--[a-z][a-z-]*", manual))
@@ -216,16 +223,16 @@ def test_standard_input_can_be_the_file(record, monkeypatch):
     ("arguments", "words"),
     [
         ([], "required: analyze"),
-        (FANS[:2], "required: --guess"),
+        ([*FANS[:2], "--heavy-tailed"], "--heavy-tailed needs --guess or --between"),
         (["analyze", "absent.csv", "--guess", "1"], "absent.csv: No such file"),
         (["analyze", ROOT, "--guess", "1"], str(ROOT)),
         ([*QUICK, "--guess", "25,000"], "--guess: expected a plain number"),
         ([*QUICK, "--guess", "nan"], "a guess of mean_life must be a finite number"),
         ([*QUICK, "--of", "reliability"], "reliability:T"),
         ([*QUICK, "--of", "reliability:250"], "below 1, got 25000"),
-        ([*QUICK, "--family", "lognormal"], "weibull[:SHAPE]"),
+        ([*QUICK, "--family", "normal"], "weibull[:SHAPE]"),
         ([*QUICK, "--family", "gamma:-2"], "--family: shape must be"),
-        ([*QUICK, "--family", "two-parameter-exponential"], "--of 'scale'"),
+        ([*QUICK, "--family", "two-parameter-exponential"], "--of scale"),
         ([*QUICK, "--family", "weibull", "--of", "rate"], "--guess must not be of the rate"),
         ([*QUICK, "--prob", "90"], "--prob must be"),
         ([*QUICK, "--seed", "-1"], "--seed must be"),
@@ -245,7 +252,7 @@ def test_an_argument_becomes_a_flag_whatever_is_said_of_it(complaint, monkeypatc
     def refuse(*_, **__):
         raise ValueError("prob is too high, so lower strength=.")
 
-    monkeypatch.setattr(cli, "analyze", refuse)
+    monkeypatch.setattr(cli.request, "analyze", refuse)
     assert "--prob is too high, so lower --strength." in complaint(*QUICK)
 
 

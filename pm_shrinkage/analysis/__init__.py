@@ -1,7 +1,8 @@
 """The whole job in one call.
 
-`settings` fills in the defaults and `run` computes the `findings`. They become words in `report`
-and `layout`, JSON in `record`, and files in `saving`. `result` offers all three to the user.
+`settings` and `prior` fill in the defaults, and `run` computes the `findings`. They are judged in
+`cautions`, and become words in `answer`, `report` and `layout`, JSON in `record`, and files in
+`saving`. `result` offers all of that to the user, and `groups` sets several results side by side.
 """
 
 from pm_shrinkage.analysis.result import Analysis

@@ -24,7 +24,7 @@ class Gaps:
     #: By the name of the part.
     parts: dict[str, UndefinedError] = field(default_factory=dict)
     #: By the name of the table, and then of the row.
-    rows: dict[str, dict[str, ValueError]] = field(default_factory=lambda: defaultdict(dict))
+    rows: dict[str, dict[str, list[ValueError]]] = field(default_factory=lambda: defaultdict(dict))
 
     def skip(self, part: str, reason: str) -> None:
         """Record that a part was not computed."""

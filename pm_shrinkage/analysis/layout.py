@@ -4,11 +4,18 @@ from __future__ import annotations
 
 import html
 import math
+import re
 import textwrap
 from collections.abc import Iterator
 from typing import NamedTuple
 
+#: The significant digits of a printed number.
+DIGITS = 4
+# From here on a whole number is too long to take in, and gets an exponent.
+_LONG = 1e7
 _WIDTH, _INDENT, _GAP = 80, "  ", "  "
+# A flag and its values stay on one line, to be copied. No printable text holds the glue.
+_FLAG, _GLUE = re.compile(r"--[a-z-]+ (?:'[^']{0,50}'|[\d.]+ [\d.]+|\S{1,50})"), "\0"
 
 
 class TextTable(NamedTuple):
@@ -27,13 +34,14 @@ class Section(NamedTuple):
     alarm: bool = False
 
 
-def figure(value: float, digits: int = 4) -> str:
+def figure(value: float, digits: int = DIGITS) -> str:
     """Write a number to some significant digits, but never round a chance up to 1."""
     if math.isnan(value):
         return "-"
     if 0 < 1 - value < 0.1:
+        # Three digits of the chance of failure, as far as a float has them.
         digits = max(digits, min(2 - math.floor(math.log10(1 - value)), 16))
-    if 10 ** (digits - 1) <= abs(value) < 1e7:
+    if 10 ** (digits - 1) <= abs(value) < _LONG:
         return f"{value:.0f}"
     return f"{value:#.{digits}g}" if value not in (0, 1) else f"{value:.0f}"
 
@@ -57,19 +65,22 @@ def as_text(sections: list[Section]) -> str:
 
 
 def _wrapped(paragraph: str) -> list[str]:
-    hanging = _INDENT * (2 if paragraph.startswith("- ") else 1)
-    return textwrap.wrap(
-        printable(paragraph),
+    # An item of a list starts with a dash, and a further paragraph of one with its indent.
+    hanging = _INDENT * (2 if paragraph.startswith(("- ", _INDENT)) else 1)
+    lines = textwrap.wrap(
+        _FLAG.sub(lambda found: found[0].replace(" ", _GLUE), printable(paragraph)),
         _WIDTH,
         initial_indent=_INDENT,
         subsequent_indent=hanging,
         break_on_hyphens=False,
     )
+    return [line.replace(_GLUE, " ") for line in lines]
 
 
 def _table_lines(table: TextTable) -> Iterator[str]:
     """Yield a table's lines, carrying the columns that do not fit into a block below."""
-    names, *columns = zip(table.header, *table.rows, strict=True)
+    rows = ([printable(cell) for cell in row] for row in (table.header, *table.rows))
+    names, *columns = zip(*rows, strict=True)
     start = [_INDENT + name.ljust(max(map(len, names))) for name in names]
     lines = start
     for column in columns:

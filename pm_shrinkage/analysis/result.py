@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pm_shrinkage.analysis import layout, record, report
+from pm_shrinkage.analysis.cautions import cautions
 from pm_shrinkage.analysis.findings import Findings
 
 
@@ -17,10 +18,13 @@ class Analysis(Findings):
 
     Attributes
     ----------
+    cautions : dict
+        The reasons to doubt the answer, by code, each with what to run next. Read these first.
     test : LifeTest
         The data as given.
     exact : Posterior
-        Its ``prior`` is the one that was built, and its ``test`` has any inferred plan.
+        Its ``prior`` is the one that was built, and its ``test`` has any inferred plan. It is
+        None only where nothing failed and there is no guess, which leaves the confidence bounds.
     summary : DataFrame
         For each quantity, the posterior ``mean``, ``sd`` and ``median``, the equal-tailed interval
         from ``lower`` to ``upper``, and the one-sided bounds ``at_least`` and ``at_most``.
@@ -29,7 +33,7 @@ class Analysis(Findings):
     jeffreys_bounds : DataFrame or None
         Where there are no confidence bounds, those of the posterior under `priors.Jeffreys`.
     estimates : DataFrame
-        From `compare`. In these tables, ``note`` gives the reason for any NaN.
+        From `compare`, with `estimators.Optimal`. In these tables, ``note`` explains any NaN.
     conflict : float or None
         From `Posterior.conflict`, leaving out the vague part of a robust prior.
     safe_range : pair or None
@@ -37,10 +41,11 @@ class Analysis(Findings):
     idata, check : optional
         From `sample` and `check`.
     check_passed : bool or None
-        Whether the sampler confirms the exact posterior, or None if sampling was turned off.
+        Whether the sampler confirms the exact posterior, or None if it did not run. `missing`
+        then says why.
     missing : dict
-        For each of ``jeffreys_bounds``, ``conflict``, ``safe_range`` and ``check`` that is None,
-        the reason.
+        The reason for each part that was not computed: ``exact``, ``jeffreys_bounds``,
+        ``forecast``, ``families``, ``conflict``, ``safe_range`` or ``check``.
     notes : tuple of str
         The warnings raised on the way.
 
@@ -52,6 +57,18 @@ class Analysis(Findings):
     >>> result.missing["check"]
     'sampling was turned off.'
     """
+
+    @property
+    def cautions(self) -> dict[str, str]:
+        """A message for each caution that applies, by its code. A sound analysis has none.
+
+        Examples
+        --------
+        >>> result = pms.analyze(pms.load_dataset("fans"), 1000, sample=False)
+        >>> print(result.cautions["conflict"])
+        The data conflict with the guess: ...
+        """
+        return {code: str(caution) for code, caution in cautions(self).items()}
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strictly valid JSON data, in the format that the manual gives.

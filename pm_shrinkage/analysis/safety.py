@@ -57,6 +57,8 @@ def working_plan(test: LifeTest) -> Plan | None:
 def choose_risk_method(exact: Posterior, settings: Settings) -> RiskMethod:
     """Settle a method that is exact, or whose simulation takes seconds unless more is asked."""
     test, other = exact.test, exact.family.nuisance
+    if settings.guess is None:
+        raise UndefinedError("it lies around a guess, and this prior names none.")
     if (plan := working_plan(test)) is None:
         why = "units entered late" if test.has_late_entry else "have no failures to suggest one"
         raise UndefinedError(f"the data show no plan, and {why}.")
@@ -64,7 +66,7 @@ def choose_risk_method(exact: Posterior, settings: Settings) -> RiskMethod:
     def is_exact(plan: Plan) -> bool:
         # With a location there is an exact risk, but a triple integral is slower than simulating.
         design = Design(plan, exact.family)
-        return not other and bool(exact_law(Bayes(exact.prior), design, settings.guess.quantity))
+        return not other and bool(exact_law(Bayes(exact.prior), design, settings.subject))
 
     if is_exact(plan):
         return RiskMethod(plan, {}, None)
@@ -76,8 +78,7 @@ def choose_risk_method(exact: Posterior, settings: Settings) -> RiskMethod:
         return RiskMethod(like, {}, None)
     why = "was turned off" if settings.risk_draws == 0 else "may take minutes for so large a test"
     raise UndefinedError(
-        f"it needs simulation, which {why}. Ask for it with risk_draws={_FEWEST_DRAWS} "
-        f"(--risk-draws {_FEWEST_DRAWS})."
+        f"it needs simulation, which {why}. Ask for it with risk_draws={_FEWEST_DRAWS}."
     )
 
 
@@ -92,11 +93,13 @@ def _affordable(exact: Posterior, plan: Plan) -> int:
 
 def safe_range_of(exact: Posterior, settings: Settings, method: RiskMethod) -> Any:
     """Return the true values of the guessed quantity at which the guess helps."""
-    asked = Bayes(exact.prior), method.plan, settings.guess.quantity
+    asked = Bayes(exact.prior), method.plan, settings.subject
     with warnings.catch_warnings():
         warnings.simplefilter("error", NoisyRiskWarning)
         try:
-            return safe_range(*asked, others=method.held_fixed, **method.options(settings))
+            return safe_range(
+                *asked, guess=settings.guess, others=method.held_fixed, **method.options(settings)
+            )
         except NoisyRiskWarning:
             raise UndefinedError(
                 f"{method.draws:,} simulated tests cannot settle it. Either the two estimators are "
@@ -110,7 +113,8 @@ def efficiency_curve(
     exact: Posterior, settings: Settings, method: RiskMethod, ends: tuple[float, float]
 ) -> xr.DataArray:
     """Return the efficiency of the posterior mean, from below a safe range to above it."""
-    quantity = settings.guess.quantity
+    assert settings.guess is not None
+    quantity = settings.subject
     known = np.array([settings.guess.value, *ends])
     # A reliability is spaced by its cumulative hazard, which has no upper end.
     bounded = quantity.ceiling == 1

@@ -60,7 +60,7 @@ def test_the_report_fits_80_columns_and_loses_no_column():
     text = str(pms.analyze(TUBES, 25_000, mission_times=times, sample=False))
     assert max(map(len, text.splitlines())) <= 80
     assert text.isascii()
-    assert all(text.count(f"R({time:g})") == 3 for time in times)
+    assert all(text.count(f"R({time:g})") >= 4 for time in times)
 
 
 def test_the_report_explains_what_is_infinite_or_missing(sparse):
@@ -73,12 +73,13 @@ def test_the_report_explains_what_is_infinite_or_missing(sparse):
 def test_a_conflict_is_stated_plainly():
     text = str(pms.analyze(TUBES, 250, sample=False))
     assert "YES." in text
-    assert text.splitlines()[1] == "THE DATA CONFLICT WITH THE GUESS"
+    assert text.index("conflict: The data conflict with the guess") < text.index("\nData\n")
 
 
 def test_a_guess_that_passes_yet_flatters_is_shown_up():
     text = " ".join(str(pms.analyze(pms.load_dataset("fans"), 75_000, sample=False)).split())
-    assert "lower bound on mean life from 19371 to 27076" in text
+    assert "above 27076 with probability 90%" in text
+    assert "Without the guess, the bound on the mean life is 19371" in text
     assert "The data alone say 28703, which is OUTSIDE" in text
 
 
@@ -106,6 +107,6 @@ def test_a_files_text_stays_text():
     result = pms.analyze(replace(TUBES, reading=reading), 25_000, sample=False)
     page = ElementTree.fromstring(result._repr_html_())
     shown = r"<script>alert(1)</script> & $x$ \x1b[2J \udcff"
-    assert page.find(".//p").text == shown
+    assert shown in [paragraph.text for paragraph in page.findall(".//p")]
     assert shown in str(result)
-    assert len(page.findall(".//table")) == 3
+    assert len(page.findall(".//table")) == 4
