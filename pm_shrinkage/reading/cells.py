@@ -46,6 +46,7 @@ _TO_FLOAT = {
     for mark, other in (".,", ",.")
 }
 CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
+RANGE = re.compile(r"\d[\d.,]* ?(?:[-\u2013]|to) ?\d[\d.,]*")
 _PART = r"(\d{1,4}|[^\W\d_]{3,9})"
 # SAS writes 01JAN2024.
 _GAP = r"(?:(?:st|nd|rd|th)?[-/., ]{1,2}|(?<=\d)(?=[A-Za-z]{3}\d)|(?<=\d[A-Za-z]{3})(?=\d))"
@@ -71,6 +72,9 @@ class Disguise(Enum):
     CONDITIONAL = "was read as stored, but a conditional format may show more. Type what is meant"
     STALE = "is from a formula that may not have been calculated. Recalculate and save it"
     MERGED = "is merged over several rows, and was counted in each. Give each row its own number"
+    SUMMARY = "sums up other cells of its column, and was read. Stop above it with last_row="
+    RAISED = "has a raised, lowered or struck part, which was read with the rest. Retype it"
+    COMMENTED = "has a comment, which was not read. If it tells of a survivor, add a status"
     STYLED = "differs from the row above in colour or font. If that marks survivors, add a status"
 
 

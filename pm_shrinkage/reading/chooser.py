@@ -11,7 +11,7 @@ import numpy as np
 from pm_shrinkage.reading import words
 from pm_shrinkage.reading.columns import Column, if_garbled, labels
 from pm_shrinkage.reading.options import Options
-from pm_shrinkage.reading.questions import question, tally_question
+from pm_shrinkage.reading.questions import pair_advice, question, tally_question
 
 _TIMES = (("time",), ("failures", "suspensions"), ("lower", "upper"), ("start", "end"))
 _FEWEST_CYCLES = 100
@@ -40,7 +40,7 @@ class Chooser:
         if len(candidates) > 1:
             raise ValueError(
                 f"{self.top}: {labels(candidates)} could each be the {role} column. "
-                f"Choose one with {role}=."
+                f"Choose one with {role}=.{pair_advice(candidates) if role == 'time' else ''}"
             )
         self.chosen[role] = candidates[0]
         self.free.remove(candidates[0])
@@ -64,13 +64,19 @@ class Chooser:
             layouts = [roles for roles in _TIMES if any(found[role] for role in roles)]
             # Dates beside a column of times are only a record of when the test ran.
             unsure = found["start"] and found["end"] and found["time"]
-            if not unsure or any(column.header.exact for column in found["time"]):
+            # But an age beside two readings of a clock may be any unit's property.
+            clocked = any(column.numeric for column in found["start"])
+            sure = [c for c in found["time"] if not (clocked and c.header.words == {"age"})]
+            if not unsure or any(column.header.exact for column in sure):
                 layouts = [roles for roles in layouts if roles != ("start", "end")] or layouts
             if len(layouts) > 1:
                 rivals = [column for roles in layouts for role in roles for column in found[role]]
                 choices = ", or ".join(" and ".join(f"{r}=" for r in roles) for roles in layouts)
                 raise ValueError(
                     f"{self.top}: {labels(rivals)} could each hold the times. Pass {choices}."
+                    + pair_advice(
+                        [c for c in rivals if c not in found["time"]] if unsure else rivals
+                    )
                 )
         if not layouts:
             layouts, found["time"] = [("time",)], self._unnamed_times(self.free)
@@ -83,6 +89,7 @@ class Chooser:
             raise ValueError(
                 f"{self.top}: cannot tell which of {labels(self.free)} holds the times. Name "
                 f"the columns with time= and status= and count=, or {pair}.{single}"
+                + pair_advice(self.free)
                 + if_garbled(self.free)
             )
         if layout[0] in _BOUNDS and (lacking := set(layout) - set(self.chosen)):
@@ -90,6 +97,7 @@ class Chooser:
             raise ValueError(
                 f"{self.top}: {self.chosen[present].label} needs a partner. Name it with "
                 f"{lacking.pop()}=, or name a column of times with time=."
+                + pair_advice([self.chosen[present], *self.free])
             )
         return layout
 
@@ -102,6 +110,9 @@ class Chooser:
             found[bound] = [c for c in bounds if not (c.dated or c.header.words & words.SURVIVED)]
             found[moment] = [c for c in self.named(moment) if c.header.exact or c.dated]
             found[moment] += [c for c in bounds if c.header.words & {"from", "to"} and c.dated]
+        if found["time"] and not found["upper"]:
+            # With no upper bound to go with it, "Inspected" is a number of units.
+            found["lower"] = [c for c in found["lower"] if c.header.words != {"inspected"}]
         ends = [column for column in found["end"] if column.numeric]
         if pair := self._bounds(found, ends):
             return {role: [] for role in found} | {"lower": [pair[0]], "upper": [pair[1]]}
@@ -163,6 +174,9 @@ class Chooser:
         if len(ends) == 1 and not found["upper"]:
             pairs += [(lower, ends[0]) for lower in found["lower"]]
             pairs += [(c, ends[0]) for c in found["start"] if self._inspected(c, ends[0])]
+        if not pairs and not (found["lower"] and found["upper"]):
+            times = [c for c in numeric if not (c.header.stress or c.header.kind == "count")]
+            pairs = [pair for pair in itertools.permutations(times, 2) if self._intervals(*pair)]
         timed = [c for c in found["time"] if c.header.kind == "time"]
         if len(pairs) != 1 or not {*timed, *found["lower"], *found["upper"]} <= {*pairs[0]}:
             return None
@@ -182,8 +196,22 @@ class Chooser:
         # Minitab writes * for an open end.
         if ({"*"} | words.INFINITE) & {text.casefold() for text in start.texts | end.texts}:
             return True
-        successive = len(end.codes) > 2 and np.array_equal(start.numbers[1:], end.numbers[:-1])
-        return successive and any(column.several for column in self.named("count", "status"))
+        return self._intervals(start, end)
+
+    def _intervals(self, lower: Column, upper: Column) -> bool:
+        """Whether the values alone show two columns to be bounds, whatever they are called."""
+        if sides := [c for c in self.free if c.sided and "interval censored" in c.levels]:
+            # The rows that are called intervals, and no others, have two different times.
+            said = [words.spelling(str(cell)) == "interval censored" for cell in sides[0].cells]
+            between = sides[0].spread(said)
+            spans = (lower.numbers < upper.numbers) & np.isfinite(upper.numbers)
+            return spans[between].all() and not (spans & (lower.numbers > 0))[~between].any()
+        if any(column.flags for column in self.free) or len(upper.codes) < 3:
+            return False
+        # Each row counts the units of a period that starts where the last one ended.
+        counts = [c for c in self.named("count", "status") if c.several and c not in (lower, upper)]
+        successive = counts and np.array_equal(lower.numbers[1:], upper.numbers[:-1])
+        return bool(successive) and lower.below(upper)
 
     def _unnamed_times(self, columns: list[Column]) -> list[Column]:
         """Return the only column that can be the times, where no header says so."""
@@ -247,7 +275,7 @@ class Chooser:
             if self.options.n is None:
                 if bounded and "failures" not in chosen:
                     return None
-                raise ValueError(f"{self.top}: {tally_question(failures)}")
+                raise ValueError(f"{self.top}: {tally_question(failures, self.free)}")
         layout = ("lower", "upper", "failures") if bounded else ("time", "failures")
         for role in (*layout, "suspensions", "tested"):
             self.take(role, tallies[role] if role in tallies else found[role])
@@ -261,9 +289,11 @@ class Chooser:
         suspensions += [
             c for c in whole if c.header.kind == "count" and c.header.words & words.CENSOR
         ]
-        if bounded:
+        if bounded or (not suspensions and any(map(self._counts_failures, failures))):
             suspensions += [column for column in self.named("removed", exact=True) if column.whole]
         tested = [column for column in self.named("tested") if column.several or column.broken]
+        if not tested and self.named("time", exact=True):
+            tested = [c for c in self.free if c.header.words == {"inspected"} and c.several]
         tested = [self.chosen["tested"]] if "tested" in self.chosen else tested
         if "failures" in self.chosen:
             failures = [self.chosen["failures"]]
@@ -280,7 +310,7 @@ class Chooser:
             return {"failures": failures, "suspensions": [], "tested": []}
         counts = "failures" in self.chosen or self._counts_failures(failures[0])
         if counts and not (tested or suspensions):
-            sizes = [c for c in self.free if _counts_all(c) and c not in failures]
+            sizes = [c for c in self.free if _counts_all(c) or _falls_by(c, failures[0])]
             tested = [column for column in sizes if failures[0].below(column)]
         elif tested and not (counts or "tested" in self.chosen or _tally(failures[0], tested[0])):
             tested = []
@@ -350,6 +380,12 @@ def _counts_all(column: Column) -> bool:
         "inspected"
     }
     return column.several and bool(header.words) and counts
+
+
+def _falls_by(column: Column, failures: Column) -> bool:
+    """Whether a column falls by just the failures of each row, as the numbers on test do."""
+    lost = failures.numbers[:-1]
+    return int(np.count_nonzero(lost)) > 1 and np.array_equal(-np.diff(column.numbers), lost)
 
 
 def _tally(failures: Column, tested: Column) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 from pm_shrinkage.reading import words
 from pm_shrinkage.reading.cells import (
     CLOCK,
+    GROUPING,
     Cell,
     as_numbers,
     is_absent,
@@ -28,6 +29,7 @@ from pm_shrinkage.reading.words import Header, spelling, understand
 _SAMPLE_ROWS = 100
 #: A column with no more distinct cells than this may hold codes.
 FEW_LEVELS = 20
+_THOUSANDS = re.compile(rf"[.,{GROUPING}](?=\d{{3}}(?!\d))")
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +119,10 @@ class Column:
     @property
     def whole(self) -> bool:
         """Whether it holds whole numbers, and nothing else but gaps."""
-        return bool(self.values) and all(map(str.isdecimal, self.values))
+        # In a column of numbers of units, "1,200" and "1.200" can only be thousands.
+        counts = self.header.kind in ("count", "tested")
+        values = {_THOUSANDS.sub("", value) for value in self.values} if counts else self.values
+        return bool(values) and all(map(str.isdecimal, values))
 
     @property
     def several(self) -> bool:
@@ -169,7 +174,15 @@ class Column:
     def modes(self) -> bool:
         """Whether it gives each failure's mode, and says "suspended" or the like of the rest."""
         survived = self.levels & (words.SURVIVED_VALUES - {"c", "p", "s"})
-        return self.names_modes and bool(survived)
+        return bool(survived) and (self.names_modes or self._lists_modes)
+
+    @property
+    def _lists_modes(self) -> bool:
+        """Whether a status says "censored" or "suspended" of some units, and "failed" of none."""
+        others = self.levels - words.SURVIVED_VALUES
+        censored = any(level.startswith(("cens", "susp", "right cens")) for level in self.levels)
+        known = others & (words.STATUS_VALUES | words.SIDES.keys())
+        return self.header.kind == "status" and censored and len(others) > 1 and not known
 
     @property
     def names_modes(self) -> bool:

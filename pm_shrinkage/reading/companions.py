@@ -119,8 +119,10 @@ def _choose_count(chooser: Chooser, layout: tuple[str, ...]) -> None:
             continue
         if not column.header.exact and not said & {"of", "count", "qty", "quantity"}:
             continue
-        if said <= {"number", "num", "weight", "weights"} and _mostly_ones(column):
-            unsure = False
+        of_things = said - {"number", "num", "n", "of"} in words.THINGS
+        borne_out = (of_things or said <= {"number", "num", "weight", "weights"}) and _skewed(
+            column
+        )
         # The same n in every row may be the size of the whole sample.
         constant = len(column.values) == 1 and column.values != {"1"} and len(column.sample) > 1
         partial = said & words.SURVIVED or (said & words.FAILED and "lower" not in layout)
@@ -128,8 +130,9 @@ def _choose_count(chooser: Chooser, layout: tuple[str, ...]) -> None:
             # The event is whatever the status says: a suspension is one too.
             partial = False
         if partial and said & words.FAILED and not has_status and layout == ("time",):
-            raise ValueError(f"{chooser.top}: {tally_question(column)}")
-        if not column.header.exact or partial or unsure or (vague and (constant or column.serial)):
+            raise ValueError(f"{chooser.top}: {tally_question(column, chooser.free)}")
+        unsure = (unsure or not column.header.exact) and not borne_out
+        if partial or unsure or (vague and (constant or column.serial)):
             raise chooser.ask(column, "count", "may be the number of units in each row")
         counts.append(column)
     if "lower" in layout and not counts:
@@ -148,8 +151,13 @@ def _could_count(column: Column) -> bool:
     return len(numbers) > 1 and numbers[0] <= 3 and not listing
 
 
-def _mostly_ones(column: Column) -> bool:
-    return column.whole and len(column.codes) > 2 and np.mean(column.numbers == 1) >= 0.5
+def _skewed(column: Column) -> bool:
+    """Whether most numbers are 1, or near it beside a few large ones, as units fail and survive."""
+    numbers = column.numbers
+    if not column.whole or len(numbers) < 3 or numbers.min() > 1:
+        return False
+    middle = np.median(numbers)
+    return bool(np.mean(numbers == 1) >= 0.5 or (1 <= middle <= 3 and numbers.max() > 5 * middle))
 
 
 def _choose_status(chooser: Chooser) -> None:

@@ -102,7 +102,7 @@ def _are_labels(column: Column) -> bool:
 def named_covariates(table: Table) -> dict[str, Column]:
     """Return the covariates by name. A status that gives the mode of failure is one too."""
     status = table.columns.get("status")
-    modes = [status] if status and status.names_modes and not status.flags else []
+    modes = [status] if status and (status.names_modes or status.modes) and not status.flags else []
     columns = sorted([*table.unused, *modes], key=lambda column: column.index)
     shared = Counter(column.name for column in columns)
     return {

@@ -8,8 +8,8 @@ import numpy as np
 
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.reading import words
-from pm_shrinkage.reading.cells import Disguise
-from pm_shrinkage.reading.columns import Column, labels
+from pm_shrinkage.reading.cells import RANGE, Disguise, quoted, written
+from pm_shrinkage.reading.columns import FEW_LEVELS, Column, labels
 from pm_shrinkage.reading.options import Options
 from pm_shrinkage.reading.status import stated_meanings
 from pm_shrinkage.reading.table import Table
@@ -26,6 +26,8 @@ def doubt_columns(table: Table, options: Options) -> list[str]:
         doubts += _other_lives(table, table.columns["time"])
     if "entry" not in table.columns and table.columns.keys() & {"time", "lower"}:
         doubts += _entries(table, options)
+    if table.columns.keys() >= {"entry", "time"} and "time" not in options.columns:
+        doubts += _exits(table)
     return doubts
 
 
@@ -36,6 +38,8 @@ def doubt_rows(table: Table, test: LifeTest, origin: np.ndarray, options: Option
         doubts += _flags(columns["status"], test)
     if "time" in columns and not columns.keys() & {"status", "failures", "rank", "removed"}:
         doubts += _unmarked_survivors(table, test, options)
+        if test.failures == test.n and options.n is None:
+            doubts += _tallies(table) or _marks(table)
     if "time" in columns:
         doubts += _inspections(table, test)
     if "lower" in columns and "failures" not in columns:
@@ -51,13 +55,14 @@ def _disguises(table: Table) -> Iterator[str]:
     disguised = dict(table.sheet.disguised)
     disguised[Disguise.MERGED] = [area for area in table.sheet.merged if len(area.rows) > 1]
     tallied = "failures" in columns and bool(columns.keys() & {"time", "lower"})
+    # Times that nothing in the table divides into failures and survivors.
+    unmarked = [columns["time"]] if columns.keys() - {"count", "unit", "entry"} == {"time"} else []
     concerned = {
         Disguise.MERGED: [
             c for r, c in columns.items() if r == "count" or (tallied and r in _COUNTS)
         ],
-        Disguise.STYLED: [columns["time"]]
-        if columns.keys() - {"count", "unit"} == {"time"}
-        else [],
+        Disguise.STYLED: unmarked,
+        Disguise.COMMENTED: unmarked,
     }
     for disguise, areas in disguised.items():
         for column in concerned.get(disguise, columns.values()):
@@ -74,6 +79,8 @@ def _other_lives(table: Table, time: Column) -> Iterator[str]:
     """Doubt a column of times that another column has as good a claim to be."""
     header = time.header
     others = [c for c in table.unused if c.measured and len(c.cells) > 1 and not _same(c, time)]
+    others = [c for c in others if not any(map(RANGE.fullmatch, c.sample))]
+    others = [c for c in others if not c.header.words & words.NOTES]
     others = [c for c in others if not (c.header.kind or c.header.aside or c.header.stress)]
     # An age may be any unit's property, and a few repeated values a setting of the test.
     weak = header.kind != "time" or ("age" in header.words and not header.unit)
@@ -97,8 +104,11 @@ def _other_lives(table: Table, time: Column) -> Iterator[str]:
             f"Pass time={time.argument} if life is measured in it."
         )
     if header.kind == "status" and header.words & words.PLURALS and time.whole:
-        periods = [column for column in table.unused if column.rising]
-        if periods and (time.repeats or "0" in time.values):
+        # A period that numbers the rows is told from a serial number by the small counts beside it.
+        small = time.repeats or "0" in time.values
+        periods = [c for c in table.unused if c.rising and (small or c.header.unit)]
+        periods += [c for c in table.unused if any(map(RANGE.fullmatch, c.sample))]
+        if periods:
             yield (
                 f"{time.label} was taken as times, but may count the failures at each value of "
                 f"{periods[-1].label}. If so, pass time={periods[-1].argument}, "
@@ -158,6 +168,19 @@ def _entries(table: Table, options: Options) -> Iterator[str]:
             )
 
 
+def _exits(table: Table) -> Iterator[str]:
+    """Doubt times that run from entry, as another column shows by being the sum of the two."""
+    entry, time = table.columns["entry"], table.columns["time"]
+    for column in table.unused:
+        if entry.numbers.any() and np.allclose(
+            column.numbers, entry.numbers + time.numbers, atol=0
+        ):
+            yield (
+                f"{time.label} was taken as each unit's age, but {column.label} is that plus "
+                f"{entry.label}. Pass time={column.argument} if it is the age."
+            )
+
+
 def _flags(status: Column, test: LifeTest) -> Iterator[str]:
     """Doubt 0s and 1s that the times contradict, or that "censored" alone explains."""
     failed, held = np.isfinite(test.upper), test.counts > 0
@@ -173,7 +196,8 @@ def _flags(status: Column, test: LifeTest) -> Iterator[str]:
     reversed_ = reversed_ and _tied(test, failed) >= 2 > _tied(test, ~failed) and len(survivors) > 1
     borne_out = survived_last > max(1, failed_last) or survivors.min() >= failures.max()
     # Many files headed "censored" hold R's status, in which 1 is a failure.
-    unsure = "censored" in status.header.words and not borne_out and "1" not in status.name
+    said = status.header.words
+    unsure = "censored" in said and not (borne_out or said & {"is", "right"} or "1" in status.name)
     if reversed_ or unsure:
         one = status.spread([words.spelling(str(cell)) == "1" for cell in status.cells])
         code = int(bool(failed[0]) == bool(one[0])) if len(one) == len(failed) else int(not unsure)
@@ -217,6 +241,76 @@ def _unmarked_survivors(table: Table, test: LifeTest, options: Options) -> Itera
             "and were taken as failures. If they outlasted the test, write + after their times or "
             f"add a status column. If they failed, pass n={test.n}."
         )
+
+
+def _tallies(table: Table) -> list[str]:
+    """Doubt that each row is a failure, where it may count the failures found at a set time."""
+    time, count = table.columns["time"], table.columns.get("count")
+    others = [
+        c
+        for c in table.unused
+        if len(c.cells) > 1
+        and all(text[0].isdecimal() for text in c.texts if text)
+        and not (c.serial or c.dated or c.clock or c.header.words & words.NOTES)
+        and not (c.header.stress or c.header.aside or c.header.unit)
+    ]
+    if not others or not time.rising or len(time.codes) < 3:
+        return []
+    times, steps = time.numbers, np.diff(time.numbers)
+    # Inspections come at even steps or at round times, as failures seldom do.
+    planned = np.allclose(steps, steps[0], atol=0)
+    planned |= bool(np.mean([_is_round(t) for t in times[:FEW_LEVELS]]) > 2 / 3)
+    found = [c for c in others if not c.identifies and (planned or (c.whole and "0" in c.values))]
+    found = [c for c in found if not (c.header.kind == "rank" or _same(c, time))]
+    if not (found := [c for c in found if not count or c.below(count)]):
+        return []
+    doubt = (
+        f"Each row was taken as failed at its time, but {labels(found)} may say how many had "
+        f"failed by then. Pass ignore={','.join(c.name or c.argument for c in found)!r} if not."
+    )
+    whole = [c for c in (*others, *filter(None, [count])) if c.whole]
+    if pairs := [(a, b) for a in found for b in whole if a.whole and a.below(b)]:
+        failures, tested = pairs[0]
+        return [
+            f"{doubt} Pass failures={failures.argument} and tested={tested.argument} if these are "
+            "the numbers that failed and were tested."
+        ]
+    if len(whole) == 2:
+        return [
+            f"{doubt} Pass time={time.argument}, failures={whole[0].argument} and "
+            f"suspensions={whole[1].argument} if these are the numbers that failed and left then."
+        ]
+    if len(whole) == 1:
+        return [
+            f"{doubt} Pass time={time.argument} and failures={whole[0].argument} if it counts "
+            "those found at each inspection, with the number of units as n=."
+        ]
+    return [f"{doubt} Otherwise give the numbers that failed and were tested a column each."]
+
+
+def _marks(table: Table) -> list[str]:
+    """Doubt that every unit failed, where the longest lived has a remark that the rest lack."""
+    time = table.columns["time"]
+    for column in table.unused:
+        if column.numeric or column.dated or len(column.cells) != 2 or len(column.codes) < 3:
+            continue
+        # A comment may be about anything, unless just the longest lived have it.
+        gaps = column.gaps()
+        earliest, latest = (
+            time.numbers[~gaps].min(initial=np.inf),
+            time.numbers[gaps].max(initial=0),
+        )
+        if column.header.words & words.NOTES and (earliest <= latest or np.sum(~gaps) < 2):
+            continue
+        top = column.codes[time.numbers == time.numbers.max()]
+        marks = {written(column.cells[code]) for code in np.unique(top)}
+        if "" in column.texts and len(marks) == 1 and (mark := marks.pop()):
+            return [
+                f"Every unit was taken as failed, but only some, and the longest lived, have "
+                f"{quoted(mark)} in {column.label}. Pass status={column.argument}, failed='' and "
+                f"survived={mark!r} if those survived, or ignore={column.argument} if not."
+            ]
+    return []
 
 
 def _is_round(time: float) -> bool:
@@ -276,7 +370,7 @@ def _counts(table: Table, test: LifeTest, origin: np.ndarray) -> Iterator[str]:
         # Units fail singly or in small numbers, and survive together. Codes run 1, 2, 3.
         uneven = np.nanmax(sizes) > 2 * len(column.cells) and not header.words & words.GROUPS
         together = not failed[np.nanargmax(sizes)] and np.any(sizes[failed] == 1)
-        singly = np.mean(sizes == 1) >= 0.5 and np.nanmin(sizes) == 1
+        singly = np.mean(sizes == 1) >= 0.5 and np.nanmin(sizes) == 1 and not column.rising
         if column.name:
             singly &= header.kind == "count" and not header.words & words.GROUPS
         things = header.words in words.THINGS

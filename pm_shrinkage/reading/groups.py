@@ -29,30 +29,36 @@ def pooled_groups(table: Table, test: LifeTest, origin: np.ndarray) -> list[Pool
     held = (origin >= 0) & (test.counts > 0)
     rows, failed = origin[held], np.isfinite(test.upper[held])
     units, times = int(test.counts[held].sum()), test.lower[held]
-    groups, modes = {}, {}
+    groups, modes, repaired = {}, {}, []
     for name, column in kept.items():
         if _gives_modes(column, rows[~failed]):
             several = len(_distinct(column, rows[failed])) > 1
-            if several and (column.names_modes or _splits(column, rows[failed], 0)):
+            if several and (column.names_modes or column.modes or _splits(column, rows[failed], 0)):
                 modes[name] = column
         elif _restates_status(column, rows, failed):
             continue
+        elif units == len(rows) and _follows_repairs(column, rows, failed, times):
+            groups[name] = column
+            repaired.append(column)
         elif _splits(column, rows, units) or _bears_on_life(column, rows, times):
             groups[name] = column
     warnings = []
     if groups:
-        warnings.append(PooledGroupsWarning(_groups_message(groups, units), tuple(groups)))
+        message = _groups_message(groups, units, repaired)
+        if failed.all() and not table.columns.keys() & {"status", "lower", "failures"}:
+            message += _may_be_status(groups)
+        warnings.append(PooledGroupsWarning(message, tuple(groups)))
     if modes:
         message = _modes_message(table, test, list(modes.values()), rows[failed])
         warnings.append(PooledGroupsWarning(message, tuple(modes), modes=True))
     return warnings
 
 
-def _groups_message(groups: dict[str, Column], units: int) -> str:
+def _groups_message(groups: dict[str, Column], units: int, repaired: list[Column]) -> str:
     found = ", ".join(f"{column.label} ({listed(column.cells)})" for column in groups.values())
     message = f"The units differ in {found}, but were pooled as if they were alike."
     name, column = min(groups.items(), key=lambda g: (not g[1].header.stress, len(g[1].cells)))
-    if column.identifies and not column.header.words & words.GROUPS:
+    if repaired or (column.identifies and not column.header.words & words.GROUPS):
         message += " If one unit has several rows, they are repairs or readings, and not lives."
     if len(column.cells) > _MOST_DISTINCT * units > 2:
         return f"{message} Fit a regression on test.covariates."
@@ -61,6 +67,14 @@ def _groups_message(groups: dict[str, Column], units: int) -> str:
         f"{message} Keep one group, as with where={{{name!r}: {example!r}}}, use "
         f"test.split({name!r}), or fit a regression on test.covariates."
     )
+
+
+def _may_be_status(groups: dict[str, Column]) -> str:
+    """Return the advice for a pair of unknown words, where every unit was taken as failed."""
+    pairs = [c for c in groups.values() if len(c.texts) == 2 and not c.numeric]
+    if not pairs:
+        return ""
+    return f" If {pairs[0].label} says which failed, pass status={pairs[0].argument} and failed=."
 
 
 def _modes_message(table: Table, test: LifeTest, modes: list[Column], failures: np.ndarray) -> str:
@@ -101,7 +115,7 @@ def _is_remark(column: Column) -> bool:
     timing = kind == "truncation" or (kind in ("entry", "tested", "rank") and column.numeric)
     noted = bool(column.header.words & words.NOTES)
     unlike = noted or wordy or timing or column.dated or column.clock or column.broken
-    return unlike and not column.names_modes
+    return unlike and not (column.names_modes or column.modes)
 
 
 def _gives_modes(column: Column, survivors: np.ndarray) -> bool:
@@ -124,6 +138,18 @@ def _restates_status(column: Column, rows: np.ndarray, failed: np.ndarray) -> bo
     return column.outcomes or (not len(shared) and 0 < failed.sum() < len(failed))
 
 
+def _follows_repairs(
+    column: Column, rows: np.ndarray, failed: np.ndarray, times: np.ndarray
+) -> bool:
+    """Whether a column names systems, each with its failures and then one row for its last age."""
+    codes, systems = column.codes[rows], len(column.cells)
+    if not failed.any() or not 3 <= systems == np.sum(~failed) == len(np.unique(codes[~failed])):
+        return False
+    last = np.empty(systems)
+    last[codes[~failed]] = times[~failed]
+    return bool(np.all(times <= last[codes])) and not column.header.stress
+
+
 def _splits(column: Column, rows: np.ndarray, units: int) -> bool:
     """Whether a column takes a few values, each for several units, or is a stress that varies."""
     # A large column of nearly distinct cells is not worth reading through.
@@ -134,7 +160,7 @@ def _splits(column: Column, rows: np.ndarray, units: int) -> bool:
     if distinct < 2 or column.header.stress:
         return distinct > 1
     grouping = bool(column.header.words & words.GROUPS)
-    if grouping or not column.numeric:
+    if grouping or column.identifies or not column.numeric:
         # One row may be a whole group of units, unless it names one or is often left empty.
         whole_groups = (grouping or not column.identifies) and filled == len(rows)
         return distinct <= _MOST_DISTINCT * (max(units, filled) if whole_groups else filled)

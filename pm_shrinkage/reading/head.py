@@ -96,7 +96,15 @@ def _merit(
             return None
     if not roles:
         above = adjacent and any(resembles(other, body[0][1]) for _, other in head[:at])
-        if above or not adjacent or any(plain(name) in words.STATUS_VALUES for name in names):
+        if above or not adjacent:
+            return None
+        # Above numbers, "c" or "y" is a name. Above words, it may be the status of a row of data.
+        lettered = {str(a) for a, b in zip(row, body[0][1], strict=False) if is_value(b)}
+        if any(
+            plain(name) in words.STATUS_VALUES
+            for name in names
+            if not (wide and spans and name in lettered)
+        ):
             return None
     if not (spans or exact):
         return None

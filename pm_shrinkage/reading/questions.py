@@ -20,11 +20,36 @@ def question(column: Column, role: str, doubt: str) -> str:
     return f"{column.label} {doubt}. Pass {role}={name} if so, or ignore={name} if not."
 
 
-def tally_question(
-    failures: Column,
-) -> str:
+def pair_advice(columns: list[Column]) -> str:
+    """Word what two columns may mean, if they are the only two of which one is never the larger."""
+    times = [c for c in columns if c.measured and c.header.kind != "count" and not c.header.stress]
+    pairs = [(a, b) for a, b in itertools.permutations(times, 2) if a.below(b)]
+    if len(pairs) != 1:
+        return ""
+    first, second = pairs[0]
+    a, b = first.argument, second.argument
+    advice = f" Since {first.label} is never above {second.label}: pass"
+    if first.header.words & words.FAILED and first.gaps().any():
+        return (
+            f"{advice} failures={a} and suspensions={b} if only the units that failed have the "
+            "first, after emptying the second in their rows."
+        )
+    return (
+        f"{advice} lower={a} and upper={b} if they bound each failure, or entry={a} and time={b} "
+        "if these are the ages between which each unit was watched."
+    )
+
+
+def tally_question(failures: Column, others: list[Column]) -> str:
     """Word the doubt about numbers of failures, with nothing to say how many units were tested."""
     name = failures.argument
+    sizes = [c for c in others if c.several and c.header.kind != "time" and failures.below(c)]
+    if len(sizes := [c for c in sizes if not (c.header.unit or c.header.stress)]) == 1:
+        return (
+            f"{failures.label} may count units. Pass failures={name} and "
+            f"tested={sizes[0].argument} if they are among those in {sizes[0].label}. If not, pass "
+            f"failures={name} and the number of units on test as n=."
+        )
     advice = (
         f"{failures.label} may count units. If they were found failed at inspections, pass "
         f"failures={name} and the number of units on test as n=, or name a column of the numbers "

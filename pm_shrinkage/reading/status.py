@@ -202,6 +202,11 @@ def _doubt(table: Table, key: str, present: set[str], stated: bool) -> str:
     if column.numeric and len(present) > 2 and "lower" in table.columns:
         # Equal bounds may stand for any of three kinds, which two lists cannot tell apart.
         return f"{doubt} {recode}, or pass count={column.argument} if it counts units."
+    if column.several and column.header.words & words.SURVIVED and len(present) > 2:
+        return (
+            f"{doubt} If it counts survivors, add a column of the numbers that failed, and name "
+            f"it with failures=. If not, pass ignore={column.argument}."
+        )
     advice = "Pass the value that means a failure with failed="
     if len(present) > 2 or not present <= {"0", "1", "2"}:
         roles = "count=, removed= or ignore=" if column.numeric else "ignore="

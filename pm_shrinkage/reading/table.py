@@ -110,6 +110,9 @@ def collect(sheet: Sheet, options: Options) -> Table:
         names = [""] * len(names)
     elif header and sheet.separator in (" ", "\t", ALIGNED) and has_row_names(names, body):
         names.insert(0, "")
+    elif sheet.separator == " " and names[:1] == ["#"] and body and len(body[0][1]) < len(names):
+        # NumPy's savetxt writes the header as a comment.
+        del names[0]
     widths = [len(row) for _, row in body]
     width = len(names) or statistics.mode(widths)
     if sheet.separator is None:
@@ -260,7 +263,11 @@ def _footnote(last: list[Row]) -> int | None:
         not any(map(is_value, row)) or len(filled(row)) == 1 < widest for _, row in last[:0:-1]
     )
     count = len(list(itertools.takewhile(bool, wordy)))
-    return last[-count][0] if count and not is_value(filled(last[-count][1])[0]) else None
+    if not count:
+        return None
+    # "<30" and "700*" are times that could not be read, which must not be cut off as a note.
+    first = filled(last[-count][1])[0]
+    return None if is_value(first) or re.fullmatch(r"[<>~=(]*\d\S*", first) else last[-count][0]
 
 
 def _fill_merged(sheet: Sheet, columns: list[Column]) -> None:

@@ -191,6 +191,7 @@ def _find_separator(data: bytes, options: Options) -> str:
         for separator, head in heads.items()
     }
     most = max(map(len, bodies.values()))
+    tabbed = len({len(row) for row in bodies.get("\t", ())}) == 1
 
     def merit(separator: str) -> tuple[bool, bool, int]:
         header, body = locate(heads[separator], options)
@@ -202,7 +203,10 @@ def _find_separator(data: bytes, options: Options) -> str:
             flagged = all(re.fullmatch(r"[\d.]+,[01]", str(row[0])) for _, row in body)
             fits = not flagged or bool(plainly_named(names) or options.decimal)
         elif separator in (" ", ALIGNED):
-            fits = 1 < width == (len(names) or widths[0]) or has_row_names(names, body)
+            commented = list(names[:1]) == ["#"] and 1 < width == len(names) - 1
+            fits = 1 < width == (len(names) or widths[0]) or commented or has_row_names(names, body)
+            # Where tabs give even rows and spaces do not, the spaces lie within cells.
+            fits &= not (tabbed and widths[0] < widths[-1])
         elif (separator == "\t" and _lined_up([*filter(None, [header]), *body])) or (
             separator == "," and len(names) == 2 and _comma_before_unit(header, heads[""])
         ):

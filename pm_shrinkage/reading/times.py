@@ -10,6 +10,7 @@ import numpy as np
 
 from pm_shrinkage.reading.cells import (
     CLOCK,
+    RANGE,
     Cell,
     as_number,
     as_numbers,
@@ -138,6 +139,10 @@ def _readings(column: Column, code: int, text: str) -> tuple[float, float]:
     if is_date(text):
         raise column.cell_error(
             code, "is a date. Name columns of dates with start= and end=, or clear its format."
+        )
+    if RANGE.fullmatch(text) or re.match(r"<=? ?\d", text):
+        raise column.cell_error(
+            code, "is not a number, but a range. Put its ends in columns headed lower and upper."
         )
     raise column.cell_error(
         code, "is not a number. Correct it, or name the right column with time= or its like."

@@ -179,7 +179,7 @@ def plain(text: str) -> str:
 def spelling(value: str) -> str:
     """Give one spelling to a status, so that "Right-censored." and "1.0" are known."""
     text = re.sub(r"(?<=[a-z])[-_.](?=[a-z])", " ", plain(value))
-    if side := _CENSORED.fullmatch(text):
+    if side := _CENSORED.fullmatch(text.removesuffix(".")):
         return SIDES[side[1] or side[2] or "interval"]
     if re.fullmatch(r"[+-]?\d+(\.\d*)?e[+-]?\d+|\+\d+(\.\d*)?", number := text.replace(",", ".")):
         return f"{float(number):.15g}"
@@ -221,7 +221,7 @@ def understand(header: str) -> Header:
         kind = "entry" if "left" in words else "truncation" if "right" in words else kind
     elif _counts_those_tested(words):
         kind = "tested"
-    elif kind == "count" and "cycle" in words:
+    elif (kind == "count" and "cycle" in words) or (kind == "status" and _is_until_failure(said)):
         kind = "time"
     elif kind == "time" and (words & _OTHER_TIMES or words == {"cycle", "time"}):
         kind = None
@@ -236,6 +236,11 @@ def understand(header: str) -> Header:
         words & _OTHER_TIMES or words == {"cycle", "time"} or re.search(r"/\w+[)\]]", header)
     )
     return Header(kind, exact, words, _unit(header, said), stress, aside)
+
+
+def _is_until_failure(said: list[str]) -> bool:
+    """Whether a header is like "landings to failure", in a unit that is not known."""
+    return len(said) == 3 and said[0] not in _KNOWN and said[1:] == ["to", "failure"]
 
 
 def _counts_those_tested(words: frozenset[str]) -> bool:

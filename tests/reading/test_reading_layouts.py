@@ -87,6 +87,18 @@ def advice(message, condition):
         ("Kilometers,Status|5,1E+00|7,0E+00", "5:5:1 7:inf:1"),
         ('"hours","status"|"3",5,1|"9",7,0', "5:5:1 7:inf:1"),
         ("Truncated time,Status|5,F|7,S", "5:5:1 7:inf:1"),
+        ("a,b,Kind,n|50,50,Left,2|50,150,Interval,5|150,150,Right,20", INSPECTED),
+        ("Min Hours,Max Hours,Count|0,50,2|50,150,5|150,,20", INSPECTED),
+        ("Hours,Good at start,Failures|24,60,1|168,59,3|500,56,0|1000,56,5", READOUTS),
+        ("Hours;On test;Failed|2,5;1.200;3|9;1.197;2", "0:2.5:3 2.5:9:2 9:inf:1195"),
+        ("age,inspected,cracked|2,25,0|5,40,3|8,18,4", PASS_FAIL),
+        ("Time,Failed,Removed|96,1,0|168,3,0|336,2,0|500,0,24", COUNTED),
+        ("time,event,weights|96,1,1|168,1,3|336,1,2|500,0,24", COUNTED),
+        ("Hours,Status,Number of devices|96,F,1|168,F,3|336,F,2|500,S,24", COUNTED),
+        ("Landings to failure,Status|5,F|7,S", "5:5:1 7:inf:1"),
+        ("Days\tNote\tStart time|5\ta b\t1:30|6\t\t2:30|7\tc d\t3:30", "5:5:1 6:6:1 7:7:1"),
+        ("# hours status|5 1|7 0", "5:5:1 7:inf:1"),
+        ("time,is_censored|5,1|7,0", "5:inf:1 7:7:1"),
         ("time,censored|5,0|7,1|9,1|9,1", "5:5:1 7:inf:1 9:inf:1 9:inf:1"),
     ],
 )
@@ -119,6 +131,18 @@ def test_usual_layouts_need_no_argument(text, expected):
         ("Age,Tested,Failed|2,20,3|5,20,4", "own units", "0:2:3 2:inf:17 0:5:4 5:inf:16"),
         ("Age,Tested,Failed|2,20,3|5,9,4", "if so", "0:2:3 2:inf:8 2:5:4 5:inf:5"),
         ("day,failures|7,2|14,5", "exactly", "7:7:2 14:14:5"),
+        ("age_in,age_out,failed|0,37,1|12,58,1|25,61,0", "watched", LATE),
+        ("tstart,tstop,status|0,37,1|12,58,1|25,61,0", "watched", LATE),
+        ("start,stop,event,age|0,37,1,50|12,58,1,44|25,61,0,70", "watched", LATE),
+        ("entry,time,event,exit|0,37,1,37|12,46,1,58|25,36,0,61", "is the age", LATE),
+        ("Good,Bad|0,50|20,150|150,", "bound each", "0:50:1 20:150:1 150:inf:1"),
+        ("Years,Fired,Misfires|2,25,0|5,40,3|8,18,4|9,10,10", "were tested", PASS_FAIL + " 0:9:10"),
+        ("Years,Units,Leaking|2,25,0|5,40,3|8,18,4|9,10,10", "were tested", PASS_FAIL + " 0:9:10"),
+        ("Years,Fired,Misfires|2,25,0|5,40,7|8,18,4", "if not", "2:2:1 5:5:1 8:8:1"),
+        ("Age,Trials,Failures|2,25,0|5,40,3|8,18,4", "among", PASS_FAIL),
+        ("Time,n,d|24,60,1|168,59,3|500,56,0|1000,56,5", "were tested", READOUTS),
+        ("Time,Deaths,Losses|96,1,0|168,3,0|336,2,0|500,0,24", "left then", COUNTED),
+        ("Hours,Mark|5,|7,DNF|6,", "those survived", "5:5:1 7:inf:1 6:6:1"),
         ("0|310.0|900.0", "if so", "310:310:1 900:900:1"),
         ("0,1|310,1|900,0", "if so", "310:310:1 900:inf:1"),
         ("0|310|900", "it is data", "0:0:1 310:310:1 900:900:1"),
@@ -154,6 +178,14 @@ def test_readouts_need_the_number_of_units():
         ("failures,qty,suspensions,qty|45,2,100,6|72,1,,4", {}, "row 3: .* does not pair"),
         ("Cycles,Cause|10,Wear|20,Survived|30,Removed", {}, "row 4: 'Removed'"),
         ("Tire age,Survival,Censoring|1.2,0.8,1|0.9,1.0,0|1.1,0.9,0", {}, "failed=.*'Survival'"),
+        ("Hours,Percent cracked|100,1.7|500,6.7|1000,15", {}, "how many had failed by then"),
+        ("Year,Failures|2015,3|2016,5|2017,2", {}, "may count the failures"),
+        ("Period,Failures|0-50,2|50-150,5", {}, "may count the failures"),
+        ("Hours,Count|0-50,2|50-150,5", {}, "row 2: .* a range"),
+        ("Hours|50|700*", {}, "row 3: (?!.*last_row)"),
+        ("Hours,Survivors|0,60|24,59|168,56", {}, "add a column of the numbers that failed"),
+        ("Hours at failure,Hours run|5,9|,7|6,9", {}, "after emptying the second"),
+        ("x,c|5,0|7,1", {}, "'x', 'c'"),
         ("Sa,N,Status|300,100000,F|250,900000,S", {}, "cannot tell"),
         ("Hours,Status,Mode|5,F,A|7,F,B|9,S,", {"where": {"Mode": "A"}}, "no value in 'Mode'"),
         ("Hours,Status|5,F|9,S", {"where": {"Status": "F"}}, "no fair sample"),
@@ -261,10 +293,30 @@ def test_serial_numbers_comments_and_constants_give_no_warning(extra):
 
 
 @pytest.mark.parametrize(
-    "text", ["Hours,Mode|5,Leak|7,Crack|9,Suspended", "Hours,Status,Mode|5,F,Leak|7,F,Crack|9,S,"]
+    "text",
+    [
+        "Hours,Mode|5,Leak|7,Crack|9,Suspended",
+        "Hours,Status,Mode|5,F,Leak|7,F,Crack|9,S,",
+        "Hours,Event|5,Leak|7,Crack|9,Censored",
+    ],
 )
 def test_the_advice_on_failure_modes_keeps_every_unit(text):
-    with pytest.warns(PooledGroupsWarning, match="'Mode'") as caught:
+    with pytest.warns(PooledGroupsWarning, match="'(Mode|Event)' gives") as caught:
         assert rows(read(text)) == "5:5:1 7:7:1 9:inf:1"
     one_mode = read(text, **advice(str(caught[0].message), "study one"))
     assert rows(one_mode) == "5:5:1 7:inf:1 9:inf:1"
+
+
+@pytest.mark.parametrize("name", ["id", "Engine"])
+def test_the_repairs_of_a_system_are_not_taken_for_lives_in_silence(name):
+    text = f"{name},Days,Status|7,90,1|7,400,0|3,380,0|9,50,1|9,410,0|4,300,0"
+    with pytest.warns(PooledGroupsWarning, match=f"'{name}'.* repairs"):
+        read(text)
+
+
+def test_two_unknown_words_may_be_a_status():
+    text = "Rounds,Barrel|5,Worn|7,Good|6,Worn|9,Good"
+    with pytest.warns(PooledGroupsWarning) as caught:
+        read(text)
+    options = advice(str(caught[0].message), "which failed")
+    assert rows(read(text, **options, failed="Worn")) == "5:5:1 7:inf:1 6:6:1 9:inf:1"

@@ -59,11 +59,11 @@ def cell(value, shown=None, attributes=""):
     )
 
 
-def ods(*rows, last=""):
+def ods(*rows, last="", styles=""):
     """Write rows of cells. `last` holds the attributes of the last row."""
     spaces = " ".join(
         f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
-        for name in ("office", "table", "text", "manifest")
+        for name in ("office", "table", "text", "manifest", "style")
     )
     body = "".join(
         f"<table:table-row {last if index == len(rows) else ''}>{row}</table:table-row>"
@@ -75,15 +75,33 @@ def ods(*rows, last=""):
         archive.writestr("META-INF/manifest.xml", f"<manifest:manifest {spaces}/>")
         archive.writestr(
             "content.xml",
-            f'<office:document-content {spaces} xmlns:calcext="calc"><office:body>'
+            f'<office:document-content {spaces} xmlns:calcext="calc">'
+            f"<office:automatic-styles>{styles}</office:automatic-styles><office:body>"
             f'<office:spreadsheet><table:table table:name="data">{body}</table:table>'
             "</office:spreadsheet></office:body></office:document-content>",
         )
     return io.BytesIO(file.getvalue())
 
 
-def ods_hours(last_cell, last=""):
-    return ods(cell("hours"), cell(310.125), cell(900), last_cell, last=last)
+def ods_hours(last_cell, **options):
+    return ods(cell("hours"), cell(310.125), cell(900), last_cell, **options)
+
+
+def raised(book, sheet):
+    """Put a footnote's 0 after 120."""
+    if isinstance(book, xlwt.Workbook):
+        sheet.write_rich_text(3, 0, ["120", ("0", xlwt.easyfont("escapement superscript"))])
+    else:
+        sheet.write_rich_string(3, 0, "120", book.add_format({"font_script": 1}), "0")
+
+
+RAISED = cell("", "120?").replace("?", '<text:span text:style-name="up">0</text:span>')
+NOTED = cell(1200).replace("<text:p>", "<office:annotation/><text:p>")
+STYLES = (
+    '<style:style style:name="up"><style:text-properties style:text-position="super 58%"/>'
+    '</style:style><style:style style:name="plus" style:data-style-name="N1"/>'
+    '<style:style style:name="if"><style:map style:apply-style-name="plus"/></style:style>'
+)
 
 
 @pytest.mark.parametrize("write", [xlsx, xls])
@@ -116,13 +134,21 @@ def test_an_ods_file_is_read_as_shown():
         *(
             (write(HOURS, code=code), "format shows something else")
             for write in (xlsx, xls)
-            for code in ("0%", "0.0,", ";;;", '0"*"', '0" S"')
+            for code in ("0%", "0.0,", ";;;", '0"*"', '0" S"', '0"k"')
         ),
         (ods_hours(cell(1200, "1.2")), "format shows something else"),
         (xlsx(HOURS, lambda _, sheet: sheet.set_row(3, options={"hidden": True})), "hidden or"),
         (xls(HOURS, lambda _, sheet: setattr(sheet.row(3), "hidden", True)), "hidden or"),
         (ods_hours(cell(1200), last='table:visibility="filter"'), "hidden or"),
         (xlsx(HOURS, font_strikeout=True), "struck through"),
+        (xlsx(HOURS, raised), "raised"),
+        (xls(HOURS, raised), "raised"),
+        (ods_hours(RAISED, styles=STYLES), "raised"),
+        (xlsx(HOURS, lambda _, sheet: sheet.write_comment(3, 0, "still running")), "comment"),
+        (ods_hours(NOTED), "comment"),
+        (ods_hours(cell(1200, None, 'table:style-name="if"'), styles=STYLES), "conditional"),
+        (xlsx(HOURS, lambda _, sheet: sheet.write(3, 0, "=MAX($A$1:$A$3)", None, 1200)), "sums up"),
+        (ods_hours(cell(1200, None, 'table:formula="of:=SUM([.A2:.A3])"')), "sums up"),
         (xlsx(HOURS, font_color="red"), "colour or font"),
     ],
 )
@@ -167,6 +193,8 @@ def test_cells_that_hold_no_value_are_refused(file, cause):
 
 def test_a_formula_with_a_result_is_read():
     file = xlsx(HOURS, lambda _, sheet: sheet.write_formula(3, 0, "=600*2", None, 1200))
+    assert read(file) == COMPLETE
+    file = xlsx(HOURS, lambda _, sheet: sheet.write_formula(3, 0, "=SUM(B2:B4)", None, 1200))
     assert read(file) == COMPLETE
     uncalculated = xls([["lower", "upper"], [1, 2], [3, xlwt.Formula("A3+1")]])
     with pytest.warns(DoubtfulReadingWarning, match="row 3: .* not have been calculated"):

@@ -10,6 +10,8 @@ from collections.abc import Hashable
 from datetime import time, timedelta
 from typing import NamedTuple
 
+from openpyxl.utils import get_column_letter
+
 from pm_shrinkage.reading import words
 from pm_shrinkage.reading.cells import Area, Cell, Disguise, as_cell
 
@@ -18,6 +20,11 @@ ALL = range(2**31 - 1)
 
 # The parts of a number format: text, a bracket, padding, an exponent or any one character.
 _PART = re.compile(r'"[^"]*"|\\.|\[[^\]]*\]|[_*].|[eE][+-]|General|.', re.IGNORECASE)
+# A function of a range within one column, as in SUM(A2:A9), or a table's total of a named column.
+_SUMMARY = re.compile(
+    r"=(?:SUBTOTAL\(\d+[,;]\w*\[(?!\.)"
+    r"|[A-Z.]+\((?:\d+[,;])?(?:\[\.)?\$?([A-Z]+)\$?\d+:\.?\$?\1\$?\d+\]?\)$)"
+)
 _CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=) *(-?[\d.]+(?:[eE][+-]?\d+)?)\]")
 _COMPARISONS = {
     "<": operator.lt,
@@ -44,6 +51,8 @@ class Style(NamedTuple):
     struck: bool = False
     #: Its weight, slant and colours, to be compared with another cell's.
     look: Hashable = None
+    #: Whether it is set above or below the line.
+    raised: bool = False
 
 
 class Display:
@@ -65,6 +74,12 @@ class Display:
     def hide_columns(self, first: int, number: int = 1) -> None:
         """Note hidden columns, from the index of the first."""
         self.disguised[Disguise.HIDDEN_COLUMN].append(Area(ALL, range(first, first + number)))
+
+    def formula(self, text: str, row: int, column: int) -> None:
+        """Note a formula that sums up its own column."""
+        letters = {get_column_letter(column + 1), None}
+        if any(found[1] in letters for found in _SUMMARY.finditer(text)):
+            self.note(Disguise.SUMMARY, row, column)
 
     def cell(self, value: object, row: int, column: int, shown: Shown, style: Style) -> Cell:
         """Return a cell as a person would read it. Note it if that cannot be told."""
@@ -92,7 +107,7 @@ class Display:
         unit = words.UNITS.get(name.lower()) if isinstance(cell, float) and name != "S" else None
         if unit:
             text = f"{text} {unit}"
-        elif _may_be_a_status(name):
+        elif _may_be_a_status(name) or re.fullmatch(r"[kKM]|[\d ,.]+", name):
             self.note(Disguise.FORMATTED, row, column)
         if "<" in shown.text:
             return f"<{text}"

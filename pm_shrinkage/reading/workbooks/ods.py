@@ -15,11 +15,12 @@ import pandas as pd
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from pm_shrinkage.reading import cells
-from pm_shrinkage.reading.cells import Area, Cell, Row, as_number, too_large
+from pm_shrinkage.reading.cells import Area, Cell, Disguise, Row, as_number, too_large
 from pm_shrinkage.reading.workbooks.display import Display, Shown, Style
 
 _NUMBER = re.compile(r"[-\u2212]?[\d.,]*\d(?:[ '\u00a0\u202f]\d{3}[\d.,]*)*(?:[eE][+-]?\d+)?")
 _LOOKS = ("font-weight", "font-style", "text-underline-style", "color", "background-color")
+_PLAIN = ("normal", "none", "transparent", "#000000")
 # calamine holds a sheet as a full rectangle, at this many bytes a cell.
 _CELL_BYTES = 32
 
@@ -48,12 +49,53 @@ class _Markup:
     next_row: int = 1
 
 
+class _Styles:
+    """A workbook's styles by name, each with what it inherits."""
+
+    def __init__(self) -> None:
+        self._properties: dict[str, dict[str, str]] = {}
+        self._styles: dict[str, Style] = {}
+        #: The styles that change what a cell says when some condition holds.
+        self.conditional = set[str]()
+
+    def __getitem__(self, name: str) -> Style:
+        return self._styles.get(name, self._styles.get("Default", Style()))
+
+    def add(self, element: ElementTree.Element) -> None:
+        said = _attributes(element)
+        name = said.get("name", "")
+        own = {
+            key: value for part in (element, *element) for key, value in _attributes(part).items()
+        }
+        looks = self._properties.get(said.get("parent-style-name", ""), {}) | own
+        self._properties[name] = looks
+        lines = (looks.get(f"text-line-through-{key}", "none") for key in ("style", "type"))
+        look = tuple(None if looks.get(key) in _PLAIN else looks.get(key) for key in _LOOKS)
+        self._styles[name] = Style(
+            struck=any(line != "none" for line in lines),
+            look=look if any(look) else None,
+            raised=not looks.get("text-position", "0%").startswith("0%"),
+        )
+        for rule in element.iterfind("{*}map"):
+            applied = _attributes(rule).get("apply-style-name", "")
+            if self[applied].struck or self._format(applied) != self._format("Default"):
+                self.conditional.add(name)
+
+    def _format(self, name: str) -> str | None:
+        return self._properties.get(name, {}).get("data-style-name")
+
+
 class OdsBook:
     """A workbook whose values come from calamine, and all else from its XML."""
 
     def __init__(self, content: bytes) -> None:
-        with zipfile.ZipFile(io.BytesIO(content)).open("content.xml") as part:
-            self._markup = dict(_sheets(part))
+        archive, styles = zipfile.ZipFile(io.BytesIO(content)), _Styles()
+        if "styles.xml" in archive.namelist():
+            named = ElementTree.fromstring(archive.read("styles.xml"))
+            for style in named.iterfind("{*}styles/{*}style"):
+                styles.add(style)
+        with archive.open("content.xml") as part:
+            self._markup = dict(_sheets(part, styles))
         # A few bytes can repeat a cell without end, so the size is checked before it is loaded.
         size = sum(
             sheet.rows[-1][0].stop * max(runs[-1].columns.stop for _, runs in sheet.rows)
@@ -84,8 +126,7 @@ class OdsBook:
                 yield number, row
 
 
-def _sheets(part: IO[bytes]) -> Iterator[tuple[str, _Markup]]:
-    styles: dict[str, Style] = {}
+def _sheets(part: IO[bytes], styles: _Styles) -> Iterator[tuple[str, _Markup]]:
     sheet = _Markup()
     for _, element in ElementTree.iterparse(part):
         tag = _local(element.tag)
@@ -94,10 +135,7 @@ def _sheets(part: IO[bytes]) -> Iterator[tuple[str, _Markup]]:
         said = _attributes(element)
         hidden = said.get("visibility", "visible") != "visible"
         if tag == "style":
-            looks = {key: value for child in element for key, value in _attributes(child).items()}
-            struck = looks.get("text-line-through-style", "none") != "none"
-            look = tuple(looks.get(key) for key in _LOOKS)
-            styles[said.get("name", "")] = Style(struck, look if any(look) else None)
+            styles.add(element)
         elif tag == "table-column":
             first = sheet.columns[-1][0].stop if sheet.columns else 0
             columns = range(first, first + int(said.get("number-columns-repeated", 1)))
@@ -117,7 +155,7 @@ def _sheets(part: IO[bytes]) -> Iterator[tuple[str, _Markup]]:
         element.clear()
 
 
-def _runs(row: ElementTree.Element, sheet: _Markup, styles: dict[str, Style]) -> Iterator[_Run]:
+def _runs(row: ElementTree.Element, sheet: _Markup, styles: _Styles) -> Iterator[_Run]:
     """Yield the cells of a row that hold anything, and note those that are merged."""
     columns = range(0)
     for cell in row:
@@ -131,6 +169,13 @@ def _runs(row: ElementTree.Element, sheet: _Markup, styles: dict[str, Style]) ->
         text = " ".join(lines).strip()
         if not (text or said.keys() & {"value-type", "formula"}):
             continue
+        area = Area(range(sheet.next_row, sheet.next_row + 1), columns)
+        if cell.find("{*}annotation") is not None:
+            sheet.display.disguised[Disguise.COMMENTED].append(area)
+        for span in cell.iterfind("{*}p/{*}span"):
+            part = styles[_attributes(span).get("style-name", "")]
+            if part.raised or part.struck:
+                sheet.display.disguised[Disguise.RAISED].append(area)
         fault = None
         if said.get("value-type") == "error":
             fault = text if text.endswith(("!", "?")) else f"#{text.lstrip('#')}!"
@@ -139,7 +184,10 @@ def _runs(row: ElementTree.Element, sheet: _Markup, styles: dict[str, Style]) ->
         elif "value-type" not in said:
             fault = text
         usual = next((name for span, name in sheet.columns if columns.start in span), "")
-        style = styles.get(said.get("style-name", usual), Style())
+        style = styles[name := said.get("style-name", usual)]
+        if name in styles.conditional:
+            sheet.display.disguised[Disguise.CONDITIONAL].append(area)
+        sheet.display.formula(said.get("formula", ""), sheet.next_row, columns.start)
         duration = pd.Timedelta(said["time-value"]) if "time-value" in said else None
         yield _Run(columns, _shown(said, text) if lines else Shown(), style, fault, duration)
 
@@ -147,7 +195,9 @@ def _runs(row: ElementTree.Element, sheet: _Markup, styles: dict[str, Style]) ->
 def _shown(said: dict[str, str], text: str) -> Shown:
     """Compare a cell's value with the text that the file saves beside it."""
     if "time-value" in said:
-        return Shown("".join(re.findall("[+<>]", text)))
+        # A clock's format drops whole days.
+        hours = pd.Timedelta(said["time-value"]) // pd.Timedelta(hours=1)
+        return Shown("".join(re.findall("[+<>]", text)), hours < 24 or str(hours) in text)
     # A column too narrow for a number shows hashes.
     if "value" not in said or set(text) == {"#"}:
         return Shown()

@@ -35,6 +35,12 @@ class XlsBook:
         for index, column in sheet.colinfo_map.items():
             if column.hidden or not column.width:
                 display.hide_columns(index)
+        for index, at in sheet.cell_note_map:
+            display.note(Disguise.COMMENTED, index + 1, at)
+        for (index, at), parts in sheet.rich_text_runlist_map.items():
+            fonts = [self._book.font_list[font] for _, font in parts]
+            if any(font.escapement or font.struck_out for font in fonts):
+                display.note(Disguise.RAISED, index + 1, at)
         for number, row in enumerate(sheet.get_rows(), 1):
             yield number, [self._cell(cell, number, at, display) for at, cell in enumerate(row)]
 
@@ -52,7 +58,9 @@ class XlsBook:
         code = getattr(book.format_map.get(style.format_key), "format_str", None) or "General"
         if cell.ctype == xlrd.XL_CELL_BOOLEAN:
             value = bool(value)
-        elif cell.ctype == xlrd.XL_CELL_DATE:
+        elif cell.ctype == xlrd.XL_CELL_DATE or (
+            cell.ctype == xlrd.XL_CELL_NUMBER and is_timedelta_format(code)
+        ):
             epoch = MAC_EPOCH if book.datemode else WINDOWS_EPOCH
             value = from_excel(value, epoch, timedelta=is_timedelta_format(code))
         font, fill = book.font_list[style.font_index], style.background

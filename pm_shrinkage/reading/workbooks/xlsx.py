@@ -7,8 +7,10 @@ from collections.abc import Iterator
 from typing import Any
 from xml.etree import ElementTree
 
+from openpyxl.packaging.relationship import get_dependents, get_rels_path
 from openpyxl.reader.excel import ExcelReader
 from openpyxl.utils import range_boundaries
+from openpyxl.xml.constants import COMMENTS_NS, SHARED_STRINGS
 
 from pm_shrinkage.reading.cells import Area, Cell, Disguise, Row
 from pm_shrinkage.reading.workbooks.display import Display, Style, shown_by
@@ -32,6 +34,13 @@ class XlsxBook:
         #: Programs that cannot calculate ask for it to be done on opening, and save zeros.
         self._uncalculated = settings.get("fullCalcOnLoad") in _TRUE
         self._stale = settings.get("calcMode") == "manual" and settings.get("calcOnSave") == "0"
+        #: The positions, in the workbook's list of texts, of those with a part set apart.
+        self._raised = set[str]()
+        if texts := reader.package.find(SHARED_STRINGS):
+            part = self._archive.read(texts.PartName.lstrip("/"))
+            if b"vertAlign" in part or b"strike" in part:
+                items = enumerate(ElementTree.fromstring(part))
+                self._raised = {str(index) for index, item in items if _has_raised_part(item)}
 
     def _open(self, *, data_only: bool) -> Any:
         reader = ExcelReader(io.BytesIO(self._content), read_only=True, data_only=data_only)
@@ -46,6 +55,7 @@ class XlsxBook:
         def read(number: int, index: int, cell: Any, saved: Any) -> Cell:
             value = saved.value
             if cell.data_type == "f":
+                display.formula(str(cell.value), number, index)
                 placeholder = self._uncalculated and value == 0
                 lacking = value is None and saved.data_type == "n"
                 if lacking or (placeholder and index not in calculated):
@@ -75,6 +85,8 @@ class XlsxBook:
     def _scan(self, title: str, display: Display) -> set[int]:
         """Note what openpyxl skips when it streams. Return the columns with calculated formulas."""
         calculated, number = set(), 0
+        for reference in self._comments(title):
+            display.disguised[Disguise.COMMENTED].append(_area(reference))
         with self._archive.open(self._parts[title]) as part:
             for _, element in ElementTree.iterparse(part):
                 tag = element.tag.rpartition("}")[2]
@@ -87,6 +99,8 @@ class XlsxBook:
                         if result and "r" in cell.attrib:
                             calculated.add(_area(cell.attrib["r"]).columns.start)
                     element.clear()
+                elif tag == "c" and "r" in element.attrib and self._is_raised(element):
+                    display.disguised[Disguise.RAISED].append(_area(element.attrib["r"]))
                 elif tag == "col" and _is_hidden(element, "width"):
                     first, last = int(element.attrib["min"]), int(element.attrib["max"])
                     display.hide_columns(first - 1, last - first + 1)
@@ -97,6 +111,20 @@ class XlsxBook:
                     display.disguised[Disguise.CONDITIONAL] += areas
         return calculated
 
+    def _comments(self, title: str) -> Iterator[str]:
+        """Yield the references of a sheet's cells that have a comment."""
+        if (path := get_rels_path(self._parts[title])) in self._archive.namelist():
+            for link in get_dependents(self._archive, path).find(COMMENTS_NS):
+                comments = ElementTree.fromstring(self._archive.read(link.target))
+                yield from (comment.attrib["ref"] for comment in comments.iterfind(".//{*}comment"))
+
+    def _is_raised(self, cell: ElementTree.Element) -> bool:
+        """Whether part of a cell's text is set apart, as the 6 is in a million written 10 and 6."""
+        kind = cell.get("t")
+        if kind == "s":
+            return bool(self._raised) and cell.findtext("{*}v") in self._raised
+        return kind == "inlineStr" and _has_raised_part(cell)
+
     def _rewrites(self, formatting: ElementTree.Element) -> bool:
         """Whether conditional formatting changes what cells say, and not only their colour."""
         used = [int(rule.attrib["dxfId"]) for rule in formatting if "dxfId" in rule.attrib]
@@ -104,7 +132,13 @@ class XlsxBook:
             return False
         styles = ElementTree.fromstring(self._archive.read("xl/styles.xml")).findall("{*}dxfs/*")
         codes = [f.get("formatCode", "") for at in used for f in styles[at].iterfind("{*}numFmt")]
-        return any(shown_by(code, 1) != shown_by("General", 1) for code in codes)
+        struck = any(_has_raised_part(styles[at]) for at in used)
+        return struck or any(shown_by(code, 1) != shown_by("General", 1) for code in codes)
+
+
+def _has_raised_part(text: ElementTree.Element) -> bool:
+    fonts = (*text.iterfind(".//{*}vertAlign"), *text.iterfind(".//{*}strike"))
+    return any(font.get("val") not in ("baseline", "0", "false") for font in fonts)
 
 
 def _is_hidden(element: ElementTree.Element, size: str) -> bool:
