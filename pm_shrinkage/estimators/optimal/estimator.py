@@ -30,7 +30,7 @@ class Optimal(Estimator):
 
     By default it is never worse than the MLE, however wrong the guess is. It is found numerically,
     once for each number of failures, and its risk at the guess is proved to be within 0.1% of the
-    least possible. It keeps the floor to 1e-4.
+    least possible, or else a warning says how far from it it may be. It keeps the floor to 1e-4.
 
     It needs a family with one unknown and a test whose sampling law is exact: one stopped at a
     failure, or a count of failures in a fixed time. Other tests of exponential, Weibull or Rayleigh
@@ -171,7 +171,7 @@ def _require_statistic(design: Design) -> None:
     if family.nuisance:
         raise UndefinedError(
             f"it needs a family with one unknown, but {family!r} has two.",
-            f"State the {family.nuisance.name}, or use Bayes(prior).",
+            "Use Bayes(prior), or Exponential() or a Weibull of known shape if one fits.",
         )
     life = family.standard_lifetime
     if design.order is None and not life.proportional_hazards:
@@ -211,9 +211,11 @@ def _rule(
         Problem(Design(plan, family), quantity, baseline, loss, log_guess, floor, reach)
     )
     if rule.gap > GAP:
+        most = f"{1 / rule.bound:.4g}" if rule.bound > 0 else "more"
         _checks.warn(
-            "Optimal keeps its floor here, but its risk at the guess could not be proved to be "
-            f"within {GAP:.1%} of the least possible.",
+            f"Optimal keeps its floor here, but is not proved to be within {GAP:.1%} of the best. "
+            f"Its efficiency at the guess is {1 / rule.risk:.4g}, and for all that could be proved "
+            f"another estimator could reach {most}.",
             ApproximationWarning,
         )
     return rule

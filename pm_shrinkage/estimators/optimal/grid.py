@@ -114,7 +114,13 @@ class Grid:
                 "theta for a float to follow.",
                 "Estimate another quantity, such as the rate.",
             )
-        return np.cumprod(clear, axis=1).sum(axis=1).astype(float)
+        resolved, finite = (
+            np.cumprod(steps, axis=1).sum(axis=1).astype(float)
+            for steps in (clear, (logs < _LARGEST_LOG) & (np.abs(log_ratios) < _LARGEST_LOG_RATIO))
+        )
+        # Past the last truth that has a floor, the estimates level off. There it does no harm if
+        # the quantity itself underflows or stops changing.
+        return np.where(self.problem.span < resolved, np.maximum(finite - 1, resolved), resolved)
 
     def widen(self, sides: np.ndarray) -> bool:
         """Widen the window on the marked sides, and say whether it could be."""
