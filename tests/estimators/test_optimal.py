@@ -52,8 +52,38 @@ def solved(monkeypatch):
     return rules
 
 
+def swept_bound(failures, floor, step, farthest):
+    """Return the most efficiency at the guess that a floor on a grid of truths allows.
+
+    It is the dual at the prices that plain sweeps reach, and shares no code with the package. The
+    grid's step and its farthest truth are in standard errors.
+    """
+    error, guess = failures**-0.5, int(farthest / step)
+    logs = step * error * np.arange(-guess, guess + 1)
+    nodes = np.arange(logs[0] - 6 * error - 12 / failures, logs[-1] + 6 * error, 0.4 * error)
+    density = stats.loggamma.pdf(nodes - logs[:, None] + np.log(failures), failures).clip(1e-100)
+    truths, prices = np.exp(logs), np.full(len(logs), 1 / len(logs))
+    weights = density * 0.4 * error / (truths[:, None] ** 2 / failures)
+    constant = truths**2 * weights.sum(axis=1)
+    for _ in range(3000):
+        prior = prices + (logs == 0)
+        rule = (prior * truths) @ weights / (prior @ weights)
+        risks = weights @ rule**2 - 2 * truths * (weights @ rule) + constant
+        dual = risks[guess] + prices @ (risks - 1 / floor)
+        prices = (prices * floor * risks).clip(1e-100)
+    return 1 / dual
+
+
+@pytest.mark.parametrize(("failures", "floor", "farthest"), [(30, 1, 50), (12, 0.9, 25)])
+def test_an_independent_dual_proves_it_within_a_thousandth(failures, floor, farthest):
+    gain = efficiency(est.Optimal(GUESS, floor), TypeII(failures, failures)).item()
+    assert gain <= swept_bound(failures, floor, 0.1, farthest) <= gain * 1.001
+
+
 def test_the_gains_are_those_that_plain_sweeps_over_the_prices_give():
-    # The sweeps kept the floor only on a finite grid, which is worth up to 0.2% more.
+    # These sweeps kept the floor only at steps of 0.2 standard errors, and only out to 30. That is
+    # worth up to 0.2% more, as the test above shows of the two entries where it is worth most.
+    assert swept_bound(30, 1, 0.2, 30) == pytest.approx(1.471, abs=1e-3)
     table = [
         [2.834, 3.136, 3.461],
         [2.295, 2.779, 3.294],
@@ -73,6 +103,7 @@ CASES = {
     "a low floor": ({"floor": 0.2}, SIX, "mean_life"),
     "a floor above 1": ({"floor": 1.1}, SIX, "mean_life"),
     "a floor above 1 within a factor": ({"floor": 1.1, "factor": 3}, SIX, Reliability(0.1)),
+    "estimates that underflow": ({"factor": 5}, TypeII(1, 1), Reliability(0.3)),
     "a rate with heavy tails": ({}, TypeII(3, 3), "rate"),
     "two stages": ({}, TwoStage(TypeII(5, 2), TypeII(8, 4)), "rate"),
     "a reliability": ({"floor": 0.9}, SIX, Reliability(0.1)),
@@ -132,28 +163,50 @@ def test_scipy_agrees_on_the_gain_and_on_the_floor():
     assert np.all(np.diff(rule) > 0)
 
 
-def test_no_estimator_lies_beyond_the_frontier():
+@pytest.fixture(scope="module")
+def example():
     path = Path(__file__).parents[2] / "examples" / "frontier.py"
     spec = importlib.util.spec_from_file_location("frontier", path)
-    spec.loader.exec_module(example := importlib.util.module_from_spec(spec))
-    guess, alpha = example.GUESS, pms.axis("alpha", [0.05, 0.5])
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    return module
+
+
+@pytest.mark.parametrize("factor", [None, 3])
+def test_no_estimator_lies_beyond_the_frontier(example, factor):
+    guess, alpha, k = example.GUESS, pms.axis("alpha", [0.05, 0.5]), pms.axis("k", [0.2, 0.9])
     matched = priors.median_matched(guess, 3)
-    others = [
-        est.UMVUE(),
-        est.SinghAMLE(),
-        est.BalakrishnanAMLE(),
-        est.Bayes(priors.robust(matched)),
-        est.chiou_1987(guess, alpha),
-        est.al_hemyari_2013_r1(guess, alpha, as_printed=True),
-        est.al_hemyari_al_dolami_2012(guess, alpha, 0.9),
-    ]
-    for factor in (None, 3):
-        rivals = [*example.rivals(points=3).values(), *others]
-        found = [example.gain_and_worst(rival, factor or 1e6) for rival in rivals]
-        gains, worsts = (np.hstack([pair[i].values.ravel() for pair in found]) for i in (0, 1))
-        # The frontier falls as the floor rises, so raising a floor makes the test only stricter.
-        floors, index = np.unique(worsts.clip(1e-4).round(11), return_inverse=True)
-        assert np.all(gains <= example.frontier(floors, factor)[index] * 1.001)
+    # A new estimator has no entry here, and so fails this test until it is given one.
+    arguments = {
+        "MLE": [],
+        "UMVUE": [],
+        "SinghAMLE": [],
+        "BalakrishnanAMLE": [],
+        "Bayes": [priors.spike_and_slab(guess, priors.robust(matched), k)],
+        "BayesShrinkage": [guess, 3],
+        "Linear": [guess, k],
+        "Thompson": [guess],
+        "MehtaSrinivasan": [guess, k, 0.2],
+        "Pandey": [guess, k],
+        "Pretest": [guess, alpha],
+        "chiou_1987": [guess, 0.2],
+        "chiou_1992": [guess, alpha, 0.5],
+        "al_hemyari_2009": [guess, 0.05, 0.5],
+        "al_hemyari_jehel_2011": [guess, 0.5, 0.5],
+        "al_hemyari_al_dolami_2012": [guess, alpha, 0.9],
+        "al_hemyari_2013_r1": [guess, 0.8],
+        "al_hemyari_2013_r2": [guess, alpha],
+    }
+    names = sorted(set(est.__all__) - {"Estimator", "Sample", "Optimal"})
+    found = [example.gain_and_worst(getattr(est, name)(*arguments[name]), factor) for name in names]
+    gains, worsts = np.hstack(found)
+    # The frontier falls as the floor rises, so raising a floor makes the test only stricter.
+    floors, index = np.unique(worsts.clip(1e-4).round(11), return_inverse=True)
+    assert np.all(gains <= example.frontier(floors, factor)[index] * 1.001)
+
+
+def test_the_example_finds_the_end_of_the_frontier(example):
+    assert example.highest_floor(None) == pytest.approx(7 / 6, abs=1e-3)
+    assert all(isinstance(rival, est.Estimator) for rival in example.rivals(points=2).values())
 
 
 def test_the_highest_floor_leaves_only_the_best_multiple_of_the_total_time():
@@ -228,6 +281,11 @@ def test_other_tests_get_the_type_2_rule_and_a_warning(test):
     assert found == pytest.approx(expected)
 
 
+def test_a_rule_that_is_not_proved_to_be_best_says_how_far_off_it_may_be():
+    with pytest.warns(ApproximationWarning, match=r"is 1\.1, .* could reach 1\.36"):
+        assert_keeps_its_floor(est.Optimal(GUESS, 0.9, loss=Linex(-1)), TypeII(2, 2), "rate")
+
+
 def test_a_simulation_leaves_out_the_tests_that_have_no_rule():
     with pytest.warns(ApproximationWarning):
         grid = pms.risk([est.Optimal(GUESS, 0.9)], TypeI(5, 1), "rate", {"scale": 1}, draws=4000)
@@ -244,6 +302,9 @@ REFUSALS = {
     "infinite risk under Linex": ({"loss": Linex(1)}, COMPLETE, "rate"),
     "has two": ({}, COMPLETE, "mean_life", families.Weibull()),
     "never have": ({}, COMPLETE, "mean_life", families.LogNormal(1)),
+    "LogLogistic.* never have": ({}, COMPLETE, "scale", families.LogLogistic(3)),
+    "LogNormal.* has two": ({}, COMPLETE, "scale", families.LogNormal()),
+    "TwoParameterExponential.. has two": ({}, COMPLETE, "rate", families.TwoParameterExponential()),
     "only when none is censored": ({}, LifeTest.type2([1, 2], 5), "scale", families.Gamma(2)),
     "no failures": ({}, LifeTest.from_totals(0, 5, stopped_at="time"), "rate"),
     "changes too little": ({}, COMPLETE, Reliability(0)),
