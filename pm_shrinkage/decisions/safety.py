@@ -170,7 +170,13 @@ def safe_range(
         )
         unsure = np.abs(at_guess.efficiency - 1) < 2 * at_guess.error
         noisy = [at.error > _NOISE * at.efficiency for at in (at_guess, at_ends)]
-        if np.any(unsure | noisy[0] | noisy[1]):
+        if np.any(wins & np.isinf(at_guess.baseline_risk)):
+            _checks.warn(
+                "Rare wild estimates give the baseline an infinite risk, which any finite risk "
+                "beats, so this range says nothing of the guess. Judge a reliability instead.",
+                NoisyRiskWarning,
+            )
+        elif np.any(unsure | noisy[0] | noisy[1]):
             _checks.warn(
                 "The simulated efficiency is too noisy to give a safe range. Use more draws, or a "
                 "quantity with lighter tails.",

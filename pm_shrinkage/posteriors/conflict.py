@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.data.simulation import draw_hazards, observe
 from pm_shrinkage.exceptions import AssumedPlanWarning, UndefinedError
 from pm_shrinkage.families import Family
-from pm_shrinkage.numerics import Array, lead
+from pm_shrinkage.numerics import Array, lead, stack
 from pm_shrinkage.numerics.lifetime import UNIT_EXPONENTIAL, Lifetime
 from pm_shrinkage.numerics.special import log_tails
 from pm_shrinkage.numerics.standard import NORMAL
@@ -37,9 +38,12 @@ _MOST_EXPONENTIAL, _MOST_OTHER = 1000, 100
 _FAR = 200.0
 # Normal scores at which to take a posterior's quantiles. The step in theta is fine, since a narrow
 # prior makes the integrand jump.
-_THETA_PROBITS, _SHAPE_PROBITS = np.linspace(-6, 6, 601), np.linspace(-5, 5, 21)
+_THETA_PROBITS, _SHAPE_PROBITS = np.linspace(-7, 7, 701), np.linspace(-5, 5, 21)
 # A prior that says next to nothing puts the median life within this factor of the longest time.
 _WIDE_FACTOR = 1e3
+# This far in log shape outside a posterior's bulk, a tail is held level. Such shapes have no weight
+# to speak of, and the integral for their tail loses its digits.
+_PAST_THE_BULK = 1.0
 
 
 class Statistic(NamedTuple):
@@ -89,13 +93,13 @@ def conflict(
         # The guess has no say in the shape, or it could bend the shape to hide its own conflict.
         unguided = _without_guess(rows, prior, family)
         if family.given(2.0).proportional_hazards:
-            tails = [unguided.average(partial(tail, upper)) for upper in (False, True)]
+            tails = _averaged_over_shapes(unguided, family, tail)
         else:
             tails = _conditional(unguided, prior, rows, on_time, np.ndim(log_evidence))
     elif plan and _worth_simulating(plan, likelihood):
         tails = _simulated(likelihood, plan, prior.parts(life), rng)
     elif likelihood.conjugate or life.proportional_hazards:
-        tails = [tail(upper, None, life) for upper in (False, True)]
+        tails = [tail(life, upper=upper) for upper in (False, True)]
     else:
         unguided = _without_guess(rows, prior, family)
         tails = _conditional(unguided, prior, rows, on_time, np.ndim(log_evidence))
@@ -104,14 +108,15 @@ def conflict(
 
 def _plan_of(test: LifeTest) -> Plan | None:
     """Return the plan that a test states, or the type II plan that its rows show."""
-    if test.plan or test.has_late_entry:
+    if test.plan:
         return test.plan
-    if isinstance(evident := with_evident_plan(test).plan, TypeII):
+    if test.has_late_entry:
+        assumed = "that the units were watched for a fixed time"
+    elif isinstance(evident := with_evident_plan(test).plan, TypeII):
         return evident
-    _checks.warn(
-        f"The data state no plan, so conflict assumes {TypeII(test.n, test.failures)!r}.",
-        AssumedPlanWarning,
-    )
+    else:
+        assumed = repr(TypeII(test.n, test.failures))
+    _checks.warn(f"The data state no plan, so conflict assumes {assumed}.", AssumedPlanWarning)
     return None
 
 
@@ -141,7 +146,8 @@ def _conditional(
     lives = unguided.draw(chances)
     below = above = 0.0
     for log_weight, kernel in prior.parts(lives.at(0.0) if prior.nuisance else unguided.life):
-        sides = kernel.tails(lives.log_theta)
+        # A tabulated tail can round to just below 0.
+        sides = np.maximum(stack(kernel.tails(lives.log_theta)), 0.0)
         below, above = below + np.exp(log_weight) * sides[0], above + np.exp(log_weight) * sides[1]
     log_weights = NORMAL.log_density(thetas) + NORMAL.log_density(shapes)
     # As for a Poisson count, the tail of long lives takes one more failure, at the last moment.
@@ -160,9 +166,20 @@ def _worth_simulating(plan: Plan, likelihood: Likelihood) -> bool:
     return bool(likelihood.has_peak and not has_exact_tails and (plan.r or plan.n) <= most)
 
 
-def _gamma_tail(
-    rows: Rows, prior: Prior, on_time: bool, upper: bool, _: Kernel | None, life: Lifetime
-) -> Array:
+def _averaged_over_shapes(
+    unguided: Distribution, family: Family, tail: Callable[..., Array]
+) -> list[Array]:
+    """Return the log of each tail, averaged over the posterior of the shape."""
+    edges = unguided.outer_edges
+    least, most = np.exp(edges.min() - _PAST_THE_BULK), np.exp(edges.max() + _PAST_THE_BULK)
+
+    def term(_: Kernel, life: Lifetime, *, upper: bool) -> Array:
+        return tail(family.given(np.clip(life.shape, least, most)), upper=upper)
+
+    return [unguided.average(partial(term, upper=upper)) for upper in (False, True)]
+
+
+def _gamma_tail(rows: Rows, prior: Prior, on_time: bool, life: Lifetime, *, upper: bool) -> Array:
     """Treat the MLE as a gamma statistic with the observed information: exact if conjugate."""
     likelihood = likelihood_of(rows.condensed(np.min(life.z_scale), timed=True), life)
     peak = likelihood.peak()

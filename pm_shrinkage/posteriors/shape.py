@@ -218,20 +218,22 @@ class OverShape(Outer):
 
     def converges(self, term: Term) -> Array:
         found: Array = True
-        for side, outward in enumerate((-1, 1)):
-            limit = self._shapes.limits[side]
-            endless = np.isinf(limit)
-            if not np.any(self._open[side]):
-                continue
-            ndim = np.ndim(weighted_sum(*self._surveyed(self._typical), term))
-            far = lead(_FAR_OUT, ndim)
-            # Toward a finite limit, the distance is minus the log of what is left of the way.
-            x = np.where(endless, outward * far, limit - outward * np.exp(-far))
-            logs = weighted_sum(*self._surveyed(x), term)
-            logs = logs + np.where(endless, 0.0, self._shapes.log_density(x) - far)
-            decay = Decay.fitted(_FAR_OUT, logs) + self._shapes.decays[side] * endless
-            found = found & ((decay.margin > 0) | ~self._open[side])
+        for outward, is_open in zip((-1, 1), self._open, strict=True):
+            if np.any(is_open):
+                found = found & ((self.decay(outward, term).margin > 0) | ~is_open)
         return found
+
+    def decay(self, outward: int, term: Term = lambda kernel, life: 0.0) -> Decay:
+        """Return how x's density times a term falls, toward small shapes (-1) or large ones (1)."""
+        side = int(outward > 0)
+        limit = self._shapes.limits[side]
+        endless = np.isinf(limit)
+        far = lead(_FAR_OUT, np.ndim(weighted_sum(*self._surveyed(self._typical), term)))
+        # Toward a finite limit, the distance is minus the log of what is left of the way.
+        x = np.where(endless, outward * far, limit - outward * np.exp(-far))
+        logs = weighted_sum(*self._surveyed(x), term)
+        logs = logs + np.where(endless, 0.0, self._shapes.log_density(x) - far)
+        return Decay.fitted(_FAR_OUT, logs) + self._shapes.decays[side] * endless
 
     def _outer_impropriety(self) -> Flaw:
         # No likelihood here grows faster than a power of the shape, which a log-normal tail beats.

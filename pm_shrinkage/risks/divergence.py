@@ -18,7 +18,7 @@ from pm_shrinkage.data.simulation import hazards_from, observe, totals
 from pm_shrinkage.estimators.base import Estimator, pieces
 from pm_shrinkage.estimators.sample import Pair, Sample
 from pm_shrinkage.losses import RelativeLinex, Squared
-from pm_shrinkage.numerics import Array, lead, pad, stack
+from pm_shrinkage.numerics import Array, Function, lead, pad, stack
 from pm_shrinkage.numerics.decay import Decay
 from pm_shrinkage.numerics.laws import RIGHT_PROBES, left_probes, left_remainder, right_remainder
 from pm_shrinkage.numerics.lifetime import Lifetime
@@ -32,12 +32,21 @@ from pm_shrinkage.risks.truths import FLAT, LAST_HAZARDS, OpenEnd, Spread
 _CROWDED, _ROUGHLY_FLAT = -8.0, 0.02
 # The log spacing to which the first failure alone is brought forward.
 _EARLIEST_FIRST = -30.0
-# How far above a prior's peak the log theta of a "long" true life lies.
+# A test with one early failure is followed only if one failure in all has more than this chance.
+# Otherwise no test of any size would give the MLE of a scale a finite risk.
+_RAREST = 1e-12
+# A second stage counts when the first is held this share of the way out, and so rejects a guess.
+_HELD_SHARE = 1 / 8
+# How far above a prior's peak a "long" true life lies: in log theta or in log life, whichever is
+# the nearer.
 _LONG_LIFE = 20
 # Of a long test's spacings, only this many are stretched one at a time.
 _MOST_AXES = 32
 # Spacings of exactly 1 would put the MLE right on the truth.
 _USUAL_SPACING = 1.3
+# A Poisson count has no spacings. In their place it has these chances of being exceeded: few
+# failures stand for a long spacing, and many for any other.
+_LONG_SPACING, _FEW_FAILURES, _MANY_FAILURES = 2.0, 0.9, 0.1
 # The cumulative hazards that a sample may show when the true one is among the `LAST_HAZARDS`.
 _SEEMING_HAZARDS = 0.3, 300
 # Where lives have a long right tail, the log chance of the middle probe along it.
@@ -50,6 +59,8 @@ _FAR_SHAPES = 3.0, 3.75, 4.5
 _UNUSUAL_SPACINGS = 0.2, 5.0
 # If a quantity is infinite at any shape, it is at one of these.
 _TELLING_SHAPES = 0.1, 10.0
+# An ordinary lone failure comes at this share of the cumulative hazard at the stop.
+_HALFWAY = 0.5
 
 
 class _Way(NamedTuple):
@@ -117,14 +128,15 @@ class Probes:
         found = self._along_spacings(estimator, life)
         for spread, given in problem.truth.spreads(problem.design):
             # Some losses diverge only where the true life is long, which a prior allows.
-            found += self._along_spacings(estimator, given.at(spread.centre + _LONG_LIFE))
+            long = given.at(spread.centre + _LONG_LIFE * np.minimum(given.v, 1))
+            found += self._along_spacings(estimator, long)
             found += self._along_prior(estimator, spread, given)
         for end in problem.truth.open_ends(problem.family):
             found += self._along_shapes(estimator, end)
         if problem.family.nuisance == SHAPE:
             found += self._infinite_estimates(estimator, life)
         if problem.family.nuisance and problem.plan.stop:
-            found.append(self._at_the_stop(estimator, life))
+            found += self._lone_failure(estimator, life)
         beyond = stack(found)
         return Beyond(*np.where(np.isinf(beyond), beyond, 0.0).sum(axis=0))
 
@@ -149,8 +161,7 @@ class Probes:
         if first.all():
             return [_down(first, lowest)]
         ways = [_down(group, lowest) for group in (first, ~first, index >= 0)]
-        # The second stage may count only once the first has rejected a guess.
-        return [*ways, _down(~first, lowest, held=first[:, None] * lowest / 8)]
+        return [*ways, _down(~first, lowest, held=first[:, None] * lowest * _HELD_SHARE)]
 
     def _ways_up(self, life: Lifetime) -> list[_Way]:
         if self._stops_by_time:
@@ -250,17 +261,32 @@ class Probes:
             else:
                 life = given.at(given.v * given.log_age(plan.stop))
                 edge = -life.log_survival(plan.stop)[..., None]
-                rows = observe(plan, np.r_[0.5 + i, 2 : self._sizes[i] + 1] * edge, life)
+                # In units of the cumulative hazard at the stop, only a share below 1 is seen.
+                shares = np.arange(self._sizes[i]) + i + _HALFWAY
+                rows = observe(plan, shares * edge, life)
             samples.append(Sample(problem.design.stages[i], rows))
         return samples[0] if len(samples) == 1 else Pair(*samples)
 
-    def _at_the_stop(self, estimator: Estimator, life: Lifetime) -> Array:
-        """Probe a lone failure just before the stopping time."""
-        problem, y = self._problem, lead(left_probes(_CROWDED), self._ndim)
-        edge = life.log_survival(problem.plan.stop) * np.expm1(y)
-        hazards = np.stack([edge, 2 * edge + 1], axis=-1)[..., : self._sizes[0]]
-        terms = self._terms(estimator, problem.samples([hazards], life, self._ndim), life, y)
-        return left_remainder(terms, _CROWDED, _ROUGHLY_FLAT)
+    def _lone_failure(self, estimator: Estimator, life: Lifetime) -> list[Array]:
+        """Probe a test whose only failure comes just before the stop, or very early.
+
+        The first suggests that lives hardly vary, and the second that they vary without limit.
+        """
+        problem, plan = self._problem, self._problem.plan
+        edge = -life.log_survival(plan.stop)
+
+        def along(lowest: float, share_of_edge: Function) -> Array:
+            y = lead(left_probes(lowest), self._ndim)
+            first, beyond_stop = np.broadcast_arrays(edge * share_of_edge(y), 2 * edge + 1)
+            hazards = np.stack([first, beyond_stop], axis=-1)[..., : self._sizes[0]]
+            terms = self._terms(estimator, problem.samples([hazards], life, self._ndim), life, y)
+            return left_remainder(terms, lowest, _ROUGHLY_FLAT)
+
+        found = [along(_CROWDED, lambda y: -np.expm1(y))]
+        chance = plan.n * -np.expm1(-edge) * np.exp(-(plan.n - 1) * edge)
+        if problem.family.nuisance == SHAPE and np.any(chance > _RAREST):
+            found.append(np.where(chance > _RAREST, along(_EARLIEST_FIRST, np.exp), 0.0))
+        return found
 
     def _log_density(self, logs: np.ndarray) -> Array:
         """Return the log density of the logs of spacings, less that where all are 1."""
@@ -269,8 +295,9 @@ class Probes:
     def _sample(self, spacings: np.ndarray, life: Lifetime) -> Sample:
         most = -life.at(0.0).along_rows().log_survival(_LONGEST)
         hazards = [
-            # A count has no spacings. It is a little high, or a little low for long ones.
-            np.where(part.T > 2, 0.9, 0.1) if plan.replaces else hazards_from(plan, part)
+            np.where(part.T > _LONG_SPACING, _FEW_FAILURES, _MANY_FAILURES)
+            if plan.replaces
+            else hazards_from(plan, part)
             for plan, part in zip(
                 self._plans, np.split(spacings, np.cumsum(self._sizes)[:-1]), strict=True
             )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pm_shrinkage._labels import Number, Spec
+from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.sampling import NODES
 from pm_shrinkage.families import Family
@@ -26,6 +27,9 @@ from pm_shrinkage.numerics.laws import (
 )
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.peaks import peak_edges
+from pm_shrinkage.posteriors.choice import distribution
+from pm_shrinkage.posteriors.distribution import Distribution
+from pm_shrinkage.posteriors.shape import OverShape
 from pm_shrinkage.priors.base import Prior
 from pm_shrinkage.priors.kernels import Kernel, Point
 from pm_shrinkage.priors.kernels.mixtures import draw_log_theta, is_proper
@@ -190,27 +194,30 @@ class Drawn(Truth):
             return None
         return [self.divisor.solve(-hazard, life) for hazard in LAST_HAZARDS]
 
-    def _given(self, family: Family, chance: Array) -> Lifetime:
-        """Return the life, with theta = 1, at a quantile of the second parameter."""
-        if not family.nuisance:
-            return family.standard_lifetime
-        x = self.prior.second.quantile(chance, 1 - chance)
-        return family.given(
-            np.clip(np.exp(x) if family.nuisance == SHAPE else x, *self.prior.bounds)
-        )
+    def _distribution(self, family: Family) -> Distribution:
+        """Return the (bound) prior as the posterior of no data."""
+        # A bound copy serves one problem, and so one family.
+        if "_built" not in vars(self):
+            self._set(_built=distribution(Rows(), self.prior, family))
+        return vars(self)["_built"]
 
-    def _placed(self, life: Lifetime, which: Array = 0.5, chance: Array = 0.5) -> Lifetime:
-        """Draw theta for lives that are otherwise given. By default it is a median."""
-        return life.at(draw_log_theta(self.prior.parts(life), which, chance))
+    def _with_median(self, life: Lifetime) -> Lifetime:
+        """Give a typical theta to lives whose shape or location is given."""
+        return life.at(draw_log_theta(self.prior.parts(life), 0.5, 0.5))
 
     def is_proper(self, family: Family) -> bool:
         """Say whether the prior integrates to 1. One that has no meaning at some shape raises."""
-        return all(is_proper(self.prior.parts(life)) for life in self._ends(family))
+        if not all(is_proper(self.prior.parts(life)) for life in self._ends(family)):
+            return False
+        return not any(np.any(where) for where, _ in self._distribution(family).flaws)
 
     def _ends(self, family: Family) -> list[Lifetime]:
+        """Return lives with theta = 1, at each end of the range of the second parameter."""
+        if not family.nuisance:
+            return [family.standard_lifetime]
         if family.nuisance != SHAPE:
             # A location only shifts the lives, so one value of it shows their tails.
-            return [self._given(family, 0.0)]
+            return [family.given(self.prior.bounds[0])]
         (least, most), (low, high) = self.prior.bounds, _EXTREME_SHAPES
         least, most = (
             np.where(least > 0, least, np.minimum(low, most)),
@@ -219,14 +226,13 @@ class Drawn(Truth):
         return [family.given(least), family.given(most)]
 
     def extremes(self, family: Family) -> list[Lifetime]:
-        return [self._placed(life) for life in self._ends(family)]
+        return [self._with_median(life) for life in self._ends(family)]
 
     def typical(self, family: Family) -> Lifetime:
         return self.draw(family, lambda: np.full(3, 0.5))
 
     def draw(self, family: Family, uniforms: Callable[[], np.ndarray]) -> Lifetime:
-        which, chance, other = uniforms()
-        life = self._placed(self._given(family, other), which, chance)
+        life = self._distribution(family).draw(uniforms())
         # Heavy tails draw a few lives that no float can hold. This far out a loss has either
         # levelled off, or is one that the probes find to have an infinite mean.
         reach = _LOG_SCALE_REACH * life.v
@@ -263,8 +269,13 @@ class Drawn(Truth):
             return []
 
         def life_at(shape: Array) -> Lifetime:
-            return self._placed(family.given(np.clip(shape, *self.prior.bounds)))
+            return self._with_median(family.given(np.clip(shape, *self.prior.bounds)))
 
-        shapes = self.prior.second
-        ends = zip((-1, 1), shapes.decays, map(np.isinf, shapes.limits), strict=True)
-        return [OpenEnd(*end, life_at) for end in ends if np.any(end[-1])]
+        shapes = self._distribution(family)
+        assert isinstance(shapes, OverShape)
+        least, most = self.prior.bounds
+        return [
+            OpenEnd(outward, shapes.decay(outward), unbounded, life_at)
+            for outward, unbounded in ((-1, least == 0), (1, most == np.inf))
+            if np.any(unbounded)
+        ]

@@ -144,3 +144,46 @@ def test_an_unknown_shape_is_averaged_over_without_the_guess():
 
     below, mass = integrate.fixed_quad(lambda v: np.array(weighted(v)), 0.4, 8, n=200)[0]
     assert_allclose(exact.conflict(), 2 * below / mass, rtol=1e-9)
+
+
+@pytest.mark.parametrize("guess", [1, 8, 400])
+def test_a_log_normal_mean_has_a_normal_tail(guess):
+    prior = priors.between(guess / 2, guess * 2, of="scale")
+    # With no plan to simulate, the tails are conditional on how the log times are spaced.
+    with pytest.warns(pms.exceptions.AssumedPlanWarning):
+        found = pms.posterior(
+            pms.LifeTest.from_events([*TIMES, 1e-9], [1] * 5 + [0]), prior, families.LogNormal(2)
+        ).conflict()
+    spread = np.hypot(np.log(2) / stats.norm.isf(0.05), 2 / np.sqrt(5))
+    expected = 2 * stats.norm.sf(abs(np.log(TIMES / guess).mean()) / spread)
+    assert found == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("beta", [300, 30_000])
+def test_late_entry_counts_only_the_time_under_observation(beta):
+    test = pms.LifeTest.from_events([400, 700, 900, 900], [1, 1, 0, 0], entry=[300, 0, 500, 100])
+    with pytest.warns(pms.exceptions.AssumedPlanWarning, match="fixed time"):
+        found = pms.posterior(test, priors.InverseGamma(3, beta)).conflict()
+    count = stats.nbinom(3, beta / (beta + 2000))
+    assert found == pytest.approx(two_sided(count.cdf(2), count.sf(1)))
+
+
+@pytest.mark.parametrize("kind", [families.Weibull, families.LogNormal, families.LogLogistic])
+def test_an_unknown_shape_compares_the_prior_with_the_data_alone(kind):
+    # Where the test stops at a failure, the tail is the chance that a scale from the prior lies
+    # below one from the posterior without it.
+    test, shape = pms.LifeTest.type2(TIMES, 9), priors.between(0.5, 3, of="shape")
+    prior = priors.independent(priors.between(8, 32, of="scale"), shape)
+    alone = pms.posterior(test, priors.independent(priors.Jeffreys(), shape), kind())
+    z, weights = np.polynomial.hermite_e.hermegauss(40)
+    scales = 16 * 2 ** (z / stats.norm.isf(0.05))
+    below = np.average(alone.cdf("scale", scales), weights=weights)
+    found = pms.posterior(test, prior, kind()).conflict()
+    assert found == pytest.approx(two_sided(below, 1 - below), rel=1e-3)
+
+
+def test_an_earlier_test_like_this_one_is_no_conflict():
+    test = pms.LifeTest.type2(TIMES, 9)
+    vague = priors.independent(priors.Jeffreys(), priors.between(0.3, 1.2, of="shape"))
+    exact = pms.posterior(test, priors.from_test(test, vague), families.LogNormal())
+    assert exact.conflict() == pytest.approx(1, abs=1e-6)
