@@ -355,11 +355,7 @@ class LateEntryLikelihood(Likelihood):
 
     def _summed(self, u: Array) -> Array:
         rows, between = self.rows, self._standard.log_hazard_between
-
-        def hazard_borne(top: Array, width: Array) -> Array:
-            return np.where(width > 0, np.exp(between(top, width)), 0.0)
-
-        borne = self._across(rows.followed, hazard_borne, u)
+        borne = self._across(rows.followed, self._standard.hazard_between, u)
         value = self._over(rows.timed, self._standard.log_hazard, u) - borne
         return value + self._across(rows.intervals, lambda *z: _log_failure_chance(between(*z)), u)
 

@@ -109,6 +109,16 @@ class Standard:
         outer, inner = map(self.log_cumulative_hazard, (upper, _lower(upper, width)))
         return self._log_difference(outer, inner, type(self).log_hazard, upper, width)
 
+    def hazard_between(self, upper: Array, width: Array) -> Array:
+        """Return H(upper) - H(upper - width), to a small absolute error only, which is cheaper."""
+        log_survival = self.log_survival(upper)
+        value = np.array(self.log_survival(_lower(upper, width)) - log_survival)
+        # Far out, the difference of two large logs would lose too many digits.
+        if np.any(far := np.broadcast_to(~(log_survival > -100), value.shape)):
+            standard, *there = self._picked(far, upper, width)
+            value[far] = np.exp(standard.log_hazard_between(*there))
+        return np.where(width > 0, value, 0.0)
+
     def log_mean_excess(self, z: Array, s: Array) -> Array:
         """Return the log of the mean of exp(s (Z - z)) - 1, given that Z exceeds z.
 

@@ -7,6 +7,7 @@ life. It exits with an error if a target is missed.
 
 import sys
 import time
+import tracemalloc
 
 import numpy as np
 import surpyval
@@ -53,21 +54,48 @@ def inspections():
     return ours, theirs
 
 
-def weibull(n):
-    """Flat in log theta and log shape is the same prior as flat in log scale and in the shape."""
-    times, failed = field_data(n, 1.8)
-    lower, upper = 0.3, 8.0
+def unknown_shape(name, data):
+    """Both take the prior that is flat in the logs of the scale and of the shape."""
+    prior = pms.priors.with_shape(pms.priors.Jeffreys(), lower=0.05, upper=20)
 
     def ours():
-        prior = pms.priors.with_shape(pms.priors.Jeffreys(), lower=lower, upper=upper)
-        test = pms.LifeTest.from_events(times, failed)
-        return pms.posterior(test, prior, pms.families.Weibull()).interval("mean_life")
+        make = pms.LifeTest.from_intervals if "xl" in data else pms.LifeTest.from_events
+        test = make(data["xl"], data["xr"]) if "xl" in data else make(data["x"], 1 - data["c"])
+        return pms.posterior(test, prior, getattr(pms.families, name)()).interval("mean_life")
 
     def theirs():
-        priors = {"beta": surpyval.prior.uniform(lower, upper)}
-        return surpyval.Weibull.fit_bayes(times, 1 - failed, priors=priors).mean_cri(0.1)
+        return getattr(surpyval, name).fit_bayes(**data).mean_cri(0.1)
 
     return ours, theirs
+
+
+def right_censored(n):
+    times, failed = field_data(n, 1.8)
+    return {"x": times, "c": 1 - failed}
+
+
+def distinct_intervals(n):
+    rng = np.random.default_rng(1)
+    lives = 1000 * rng.weibull(1.8, n)
+    return {"xl": lives * rng.uniform(0.7, 1, n), "xr": lives * rng.uniform(1, 1.3, n)}
+
+
+def scaling():
+    """Return what misses its target as the rows grow tenfold, twice."""
+    missed, before = [], None
+    for n in 1000, 10_000, 100_000:
+        ours, _ = unknown_shape("Weibull", distinct_intervals(n))
+        seconds = best_time(ours)[1]
+        tracemalloc.start()
+        ours()
+        megabytes = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+        growth = f"{seconds / before:5.1f} times the last" if before else ""
+        print(f"Weibull, {n:7,} intervals {1000 * seconds:9.1f} ms {megabytes:6.1f} MB {growth}")
+        if megabytes > 500 or (before and seconds > 12 * before):
+            missed.append(f"{n:,} intervals")
+        before = seconds
+    return missed
 
 
 def best_time(work, budget=2.0):
@@ -84,8 +112,19 @@ def main():
     rows = [
         ("exponential, n = 30", exponential(), 20),
         ("exponential, five interval rows", inspections(), 10),
-        ("unknown-shape Weibull, n = 30", weibull(30), 10),
-        ("unknown-shape Weibull, n = 10,000", weibull(10_000), 100),
+        ("unknown-shape Weibull, n = 30", unknown_shape("Weibull", right_censored(30)), 10),
+        (
+            "unknown-shape Weibull, n = 10,000",
+            unknown_shape("Weibull", right_censored(10_000)),
+            100,
+        ),
+        (
+            "Weibull, 1,000 distinct intervals",
+            unknown_shape("Weibull", distinct_intervals(1000)),
+            30,
+        ),
+        ("log-normal, n = 30", unknown_shape("LogNormal", right_censored(30)), 5),
+        ("log-normal, n = 1,000", unknown_shape("LogNormal", right_censored(1000)), 15),
     ]
     print(f"{'work':34} {'ours, ms':>9} {'surpyval, ms':>13} {'ratio':>7} {'target':>7} {'gap':>8}")
     missed = []
@@ -98,6 +137,7 @@ def main():
         print(f"{name:34} {times} {theirs / ours:7.1f} {target:7} {gap:8.0e}")
         if theirs / ours < target:
             missed.append(name)
+    missed += scaling()
     return f"Missed: {'; '.join(missed)}" if missed else None
 
 

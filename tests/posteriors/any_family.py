@@ -51,7 +51,11 @@ class AnyFamily:
         if isinstance(shape, float | int):
             self.shape, self.log_outer = np.full((1, 1), float(shape)), 0
         else:
-            x, weights = gauss(np.linspace(*shape.ppf([1e-13, 1 - 1e-13]), 17))
+            edges = np.linspace(*shape.ppf([1e-13, 1 - 1e-13]), 17)
+            if family == "LogLogistic":
+                # The mean life becomes infinite at a shape of 1.
+                edges = np.sort(np.r_[edges, 0, 4.0 ** -np.arange(1, 12)])
+            x, weights = gauss(edges)
             self.shape = np.exp(x)[:, None]
             self.log_outer = (np.log(weights) + shape.logpdf(x))[:, None]
         self.log_life = LOG_LIFE[family](self.shape)
