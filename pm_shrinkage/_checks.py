@@ -28,15 +28,19 @@ _BOUNDS = {
 _LARGEST_COUNT = 2**53
 
 
-def _breaches(values: np.ndarray, whole: bool, bounds: dict[str, float]) -> tuple[np.ndarray, str]:
-    """Mark the values that break the rule, and word the rule."""
+def _breaches(values: Any, whole: bool, bounds: dict[str, float]) -> np.ndarray:
+    """Mark the values that break the rule."""
     good = np.isfinite(values)
     if whole:
         good &= (values == np.floor(values)) & (np.abs(values) <= _LARGEST_COUNT)
     for word, bound in bounds.items():
         good &= _BOUNDS[word](values, bound)
+    return ~good
+
+
+def _rule(whole: bool, bounds: dict[str, float]) -> str:
     limits = " and ".join(f"{word.replace('_', ' ')} {bound:g}" for word, bound in bounds.items())
-    return ~good, f"a {'whole' if whole else 'finite'} number {limits}".strip()
+    return f"a {'whole' if whole else 'finite'} number {limits}".strip()
 
 
 def _unlabelled(name: str, values: object) -> TypeError:
@@ -57,6 +61,8 @@ def number(
     name: str, value: Any, *, whole: bool = False, dim: str | None = None, **bounds: float
 ) -> Number:
     """Return one number or labelled numbers. With `dim`, a plain list becomes an axis."""
+    if type(value) is float and not whole and not _breaches(np.float64(value), whole, bounds):
+        return value
     refuse_times(name, value)
     if isinstance(value, np.ndarray | xr.DataArray) and not value.ndim:
         return number(name, value.item(), whole=whole, dim=dim, **bounds)
@@ -72,9 +78,8 @@ def number(
     if not numeric:
         raise TypeError(f"{name} must be a number, got {show(value)}.")
     values = np.asarray(value, dtype=float)
-    bad, rule = _breaches(values, whole, bounds)
-    if bad.any():
-        raise ValueError(f"{name} must be {rule}, got {show(values[bad][0])}.")
+    if (bad := _breaches(values, whole, bounds)).any():
+        raise ValueError(f"{name} must be {_rule(whole, bounds)}, got {show(values[bad][0])}.")
     kind = int if whole else float
     return value.copy(deep=False, data=values.astype(kind)) if labelled else kind(value)
 
@@ -118,11 +123,11 @@ def column(
             if isinstance(item, bool) or not isinstance(item, numbers.Real):
                 raise TypeError(f"{name} must be numbers, got {item!r} at index {row}.")
     array = array.astype(float)
-    bad, rule = _breaches(array, whole, bounds)
+    bad = _breaches(array, whole, bounds)
     if infinite:
         bad &= array != np.inf
-        rule += ", or inf"
     if bad.any():
+        rule = _rule(whole, bounds) + ", or inf" * infinite
         row = int(np.flatnonzero(bad)[0])
         raise ValueError(f"{name} must each be {rule}, got {show(array[row])} at index {row}.")
     return array.astype(np.int64) if whole else array

@@ -12,7 +12,7 @@ from scipy import special
 from pm_shrinkage.data.rows import Group, Rows
 from pm_shrinkage.numerics import Array, Function, lead
 from pm_shrinkage.numerics.decay import Decay, Ends
-from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.numerics.lifetime import Lifetime, last_axis
 from pm_shrinkage.numerics.peaks import scanned_peaks
 from pm_shrinkage.numerics.roots import find_root
 from pm_shrinkage.numerics.special import exp_remainder
@@ -41,10 +41,12 @@ class Likelihood:
     conjugate = False
     #: Whether its log is concave in u, so that it has at most one peak.
     concave = True
+    #: How far its peak is known to lie above `start`. It only shortens the search.
+    start_error: Array = 0.0
 
     def __init__(self, rows: Rows, life: Lifetime) -> None:
         self.rows, self.life = rows, life
-        self._standard = life.along_rows().standard
+        self._standard = life.standard.mapped(last_axis)
         self._table: Function | None = None
         #: The log of the unit of theta.
         self._offset = life.v * rows.log_unit
@@ -130,7 +132,7 @@ class Likelihood:
         share = failed * (1 - failed / 2)
         return life.v * mean_log + self._offset - life.standard.quantile(share, 1 - share)
 
-    @property
+    @cached_property
     def width(self) -> Array:
         """Roughly the distance in u over which it changes near its peak."""
         return self.life.standard.width / np.sqrt(np.maximum(self.rows.failures, 1))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from pm_shrinkage.numerics import Array
 _VALUES_PER_CALL = 2**16
 _CONDENSED_FROM = 200
 # Fewer rows than this are not worth sorting to find repeats.
-_MERGED_FROM = 9
+_MERGED_FROM = 17
 
 
 class Group(NamedTuple):
@@ -48,18 +49,22 @@ class Group(NamedTuple):
 
     def least_upper(self) -> Array:
         """Return the smallest upper bound."""
+        if self is NO_ROWS:
+            return np.inf
         return np.where(self.counts > 0, self.upper, np.inf).min(axis=-1, initial=np.inf)
 
     def greatest_lower(self) -> Array:
         """Return the largest lower bound."""
+        if self is NO_ROWS:
+            return -np.inf
         return np.where(self.counts > 0, self.lower, -np.inf).max(axis=-1, initial=-np.inf)
 
     def total(self, term: Callable[..., Array], *batch: Array) -> Array:
         """Sum count * term(lower, upper, *batch) over the rows, a slice at a time."""
-        batch = tuple(np.asarray(value)[..., None] for value in batch)
         rows = self.lower.shape[-1]
         if not rows:
             return 0.0
+        batch = tuple(np.asarray(value)[..., None] for value in batch)
         cells = math.prod(np.broadcast(self.lower[..., :1], self.counts[..., :1], *batch).shape)
         step, total = max(1, _VALUES_PER_CALL // cells), 0.0
         for start in range(0, rows, step):
@@ -94,6 +99,8 @@ def _concatenated(*groups: Group) -> Group:
 
 def _merged(lower: np.ndarray, counts: np.ndarray, upper: np.ndarray | None = None) -> Group:
     """Return one test's rows, with those that repeat made one."""
+    if not len(lower):
+        return NO_ROWS
     if len(lower) < _MERGED_FROM:
         return group(lower, counts, upper)
     # A complex number sorts by both of its parts.
@@ -102,13 +109,7 @@ def _merged(lower: np.ndarray, counts: np.ndarray, upper: np.ndarray | None = No
     return group(bounds.real.copy(), np.bincount(index, counts), ends)
 
 
-class Rows(NamedTuple):
-    """A batch of tests. Every time in it is to be multiplied by exp(log_unit).
-
-    A `shift` is then added. It keeps tiny spacings apart at a large location, and only `since`
-    and `first_failure` apply it.
-    """
-
+class _Groups(NamedTuple):
     timed: Group = NO_ROWS
     survivors: Group = NO_ROWS
     intervals: Group = NO_ROWS
@@ -116,6 +117,15 @@ class Rows(NamedTuple):
     shift: Array = 0.0
     #: Only with late entry: every row again, from its entry age to the age it is known to reach.
     followed: Group = NO_ROWS
+
+
+# A subclass of a named tuple, unlike the tuple itself, can cache what it computes.
+class Rows(_Groups):
+    """A batch of tests. Every time in it is to be multiplied by exp(log_unit).
+
+    A `shift` is then added. It keeps tiny spacings apart at a large location, and only `since`
+    and `first_failure` apply it.
+    """
 
     @classmethod
     def of(cls, test: LifeTest) -> Rows:
@@ -142,17 +152,17 @@ class Rows(NamedTuple):
         """Whether some units came under observation at an age above 0."""
         return bool(self.followed.lower.size)
 
-    @property
+    @cached_property
     def units(self) -> Array:
         """The number of units."""
         return sum(rows.units for rows in self.groups)
 
-    @property
+    @cached_property
     def failures(self) -> Array:
         """The number of failures, timed or not."""
         return self.timed.units + self.intervals.units
 
-    @property
+    @cached_property
     def first(self) -> Array:
         """The earliest time by which a unit is known to have failed, before any change of unit."""
         return np.minimum(self.timed.least_upper(), self.intervals.least_upper())
@@ -162,7 +172,7 @@ class Rows(NamedTuple):
         """`first` as a time."""
         return self.first * np.exp(self.log_unit) + self.shift
 
-    @property
+    @cached_property
     def last(self) -> Array:
         """The latest time that a unit is known to have reached, before any change of unit."""
         timed, survivors, intervals = (rows.greatest_lower() for rows in self.groups)
@@ -173,7 +183,7 @@ class Rows(NamedTuple):
         """The number of rows."""
         return sum(rows.lower.shape[-1] for rows in (*self.groups, self.followed))
 
-    @property
+    @cached_property
     def is_one_test(self) -> bool:
         """Whether these are the rows of one test, and not of a batch."""
         groups = (*self.groups, self.followed)

@@ -11,6 +11,11 @@ from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.standard import EXTREME_VALUE, Standard
 
 
+def last_axis(values: Array) -> Array:
+    """Add an axis to broadcast against the rows of a test."""
+    return values[..., None]
+
+
 @dataclass(frozen=True)
 class Lifetime:
     """A life X for which z = v log(X - location) - log theta has a standard distribution.
@@ -53,7 +58,7 @@ class Lifetime:
 
     def along_rows(self) -> Lifetime:
         """Return the same lives with a last axis, to broadcast against the rows of a test."""
-        return self.mapped(lambda values: values[..., None])
+        return self.mapped(last_axis)
 
     def log_age(self, t: Array) -> Array:
         """Return the log of the time since the location."""

@@ -8,7 +8,7 @@ leaves open.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -175,7 +175,7 @@ class Standard:
 
     def mapped(self, rearrange: Callable[[Array], Array]) -> Standard:
         """Return the same distribution with the arrays among its fields rearranged."""
-        values = [getattr(self, field.name) for field in fields(self)]
+        values = vars(self).values()
         if not any(map(np.ndim, values)):
             return self
         return type(self)(*(rearrange(value) if np.ndim(value) else value for value in values))
@@ -193,7 +193,7 @@ class StandardLogGamma(Standard):
 
     @property
     def proportional_hazards(self) -> bool:  # type: ignore[override]
-        return np.ndim(self.w) == 0 and bool(self.w == 1)
+        return getattr(self.w, "ndim", 0) == 0 and bool(self.w == 1)
 
     @property
     def gamma_shape(self) -> Array:  # type: ignore[override]

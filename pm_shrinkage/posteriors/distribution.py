@@ -92,6 +92,11 @@ def unreliable(parts: list[Part]) -> Flaw:
     )
 
 
+def flawless(flaws: list[Flaw]) -> Array:
+    """Mark where there is no flaw."""
+    return np.logical_not(reduce(np.logical_or, (where for where, _ in flaws)))
+
+
 def overshoot(quantity: Quantity, life: Lifetime, log_value: Array) -> Array:
     """Return by how much the log of a quantity exceeds a value, beyond rounding."""
     point = quantity.log_value(life)
@@ -340,7 +345,7 @@ class Single(Distribution):
         self.life, self._likelihood = life, likelihood_of(rows, life)
         before = prior.parts(life)
         self.flaws = improprieties(before, self._likelihood)
-        parts = [update(part, self._likelihood) for part in before]
+        parts = [update(part, self._likelihood, exists=flawless(self.flaws)) for part in before]
         self._log_mass, self.parts = log_total(parts), normalised(parts)
         self.flaws.append(unreliable(self.parts))
 

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from pm_shrinkage.data.likelihood import Likelihood
 from pm_shrinkage.data.rows import Rows
-from pm_shrinkage.numerics import Array, Function, lead, stack, take
+from pm_shrinkage.numerics import Array, Function, lead, take
 from pm_shrinkage.numerics.decay import Ends
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.peaks import NEGLIGIBLE, Peak
@@ -64,6 +64,8 @@ class Outer(Distribution):
     #: The log of the constant that `_likelihood` leaves out of the evidence.
     _log_factor: Array
     _rows: Rows
+    #: Where theta has a posterior, if that is the same at every x.
+    _exists: Array = None
     #: Whether the second parameter rises with x.
     _rising = True
     has_second_parameter = True
@@ -138,7 +140,9 @@ class Outer(Distribution):
         state = self._memory.pop(key, None)
         if state is None:
             life, (likelihood, rest) = self.life_given(x), self._likelihood(x)
-            parts = [update(part, likelihood) for part in self._prior.parts(life)]
+            parts = [
+                update(part, likelihood, exists=self._exists) for part in self._prior.parts(life)
+            ]
             state = State(weighted(parts, rest), life)
         if key:
             self._memory[key] = state
@@ -198,9 +202,7 @@ class Outer(Distribution):
             outlines = [Outline(kernel.decays.times(decays), kernel.limits) for kernel in kernels]
             # A margin need not depend on the quantity's own numbers, but must have their axes.
             margins = [margin(outline, life) for outline in outlines]
-            return stack([*margins, *map(np.asarray, vars(quantity).values())])[: len(margins)].min(
-                0
-            )
+            return reduce(np.minimum, margins) + np.zeros((1,) * quantity.ndim)
 
         lower, upper = self._ends
         for _ in range(8):
@@ -251,7 +253,15 @@ class Outer(Distribution):
             kinks += self._crossings(spike, quantity, log_value)
 
         def sides(x: Array) -> tuple[Array, Array]:
-            return mixed_tails(*self.given(x), quantity, log_value, far=far)
+            batch = np.ndim(self._fit.centre)
+            extra = np.ndim(x) - 1 - batch
+            shared = extra > 0 and np.shape(x)[1 : 1 + extra] == (1,) * extra
+            if not shared or np.ndim(log_value) != extra + batch or quantity.ndim > batch:
+                return mixed_tails(*self.given(x), quantity, log_value, far=far)
+            # The values share their nodes, and these are remembered without the values' axes.
+            state = self.given(x.reshape(len(x), *x.shape[1 + extra :]))
+            below, above = mixed_tails(*state, quantity, np.expand_dims(log_value, extra), far=far)
+            return np.moveaxis(below, extra, 0), np.moveaxis(above, extra, 0)
 
         def integrals(f: Callable[[Array], Sequence[Array]], edges: np.ndarray) -> np.ndarray:
             edges, cells = self._layout(edges, sides(self._fit.centre)[0] + log_value, kinks)

@@ -33,13 +33,14 @@ from pm_shrinkage.posteriors.distribution import (
     Flaw,
     State,
     Term,
+    flawless,
     improprieties,
     unreliable,
     weighted_sum,
 )
 from pm_shrinkage.posteriors.outer import Outer
 from pm_shrinkage.priors.base import Prior
-from pm_shrinkage.priors.kernels import Point
+from pm_shrinkage.priors.kernels import FLAT, Point
 from pm_shrinkage.priors.kernels.mixtures import log_total, weighted
 from pm_shrinkage.priors.kernels.numeric import Laplace, update
 from pm_shrinkage.quantities import Quantity
@@ -72,6 +73,7 @@ class OverShape(Outer):
         self._few_rows = rows.thinned(_SURVEYED_ROWS)
         self._condensed: dict[float, Rows] = {}
         self._table: Surface | None = None
+        self._start_error = 0.0
         self._open = [~np.isfinite(self._shapes.log_density(end)) for end in self._shapes.limits]
         lowest, highest = (
             np.clip(end + inward * _JUST_INSIDE * is_open, -REACH, REACH)
@@ -82,7 +84,7 @@ class OverShape(Outer):
         life = self.life_given(lowest)
         likelihood = likelihood_of(rows, life)
         self.flaws = improprieties(prior.parts(life), likelihood)
-        self._log_factor = likelihood.unit_term
+        self._exists, self._log_factor = flawless(self.flaws), likelihood.unit_term
         self.flaws.append(self._outer_impropriety())
 
     def life_given(self, x: Array) -> Lifetime:
@@ -107,6 +109,7 @@ class OverShape(Outer):
     def _likelihood(self, x: Array) -> tuple[Likelihood, Array]:
         life = self.life_given(x)
         likelihood = likelihood_of(self._rows_for(life), life)
+        likelihood.start_error = self._start_error
         if self._table:
             likelihood.read_from(self._table.at(x))
         return likelihood, likelihood.unitless_constant + self._shapes.log_density(x)
@@ -123,7 +126,7 @@ class OverShape(Outer):
 
     def _roughly(self, likelihood: Likelihood, log_rest: Array) -> State:
         parts = self._prior.parts(likelihood.life)
-        updated = [update(part, likelihood, Laplace) for part in parts]
+        updated = [update(part, likelihood, Laplace, self._exists) for part in parts]
         return State(weighted(updated, log_rest), likelihood.life)
 
     def _surveyed(self, x: Array) -> State:
@@ -156,12 +159,25 @@ class OverShape(Outer):
             log_f = partial(self._surveyed_weight, index)
             peaks = scanned_peaks(log_f, points, log_weight + log_prior, lowest, highest)
             if self._few_rows is not self._rows:
+                self._start_error = self._surveyed_error(heaviest(peaks).centre)
                 log_f = partial(self._rough_weight, index)
                 peaks = [find_peak(log_f, *peak[:2], lowest, highest) for peak in peaks]
             edges.append(edges_around(log_f, peaks, lowest, highest))
+            # A node costs so much here that it pays to halve the two middle panels beforehand.
+            centre, width, _ = heaviest(peaks)
+            middle = centre + np.minimum(width, 1) * lead([-2.0, 2.0], centre.ndim)
+            edges.append(np.clip(middle, lowest, highest))
         bulk = merged(edges)
         self._table = self._tabulated(bulk)
         return bulk, heaviest(peaks)
+
+    def _surveyed_error(self, x: Array) -> float:
+        """Return how far the peak in log theta lies above the likelihood's own `start`."""
+        likelihood = likelihood_of(self._few_rows, self.life_given(x))
+        if likelihood.conjugate:
+            return 0.0
+        errors = Laplace(FLAT, likelihood).centre - likelihood.start
+        return float(np.mean(errors)) if np.all(likelihood.has_peak) else 0.0
 
     def _tabulated(self, edges: np.ndarray) -> Surface | None:
         """Return the likelihood's `theta_term` where the posterior lies, if that pays."""
@@ -171,13 +187,15 @@ class OverShape(Outer):
             return None
         kernels = [kernel for _, kernel in self._prior.parts(likelihood.life)]
         spans = [
-            Laplace(kernel, likelihood).edges - likelihood.start
+            Laplace(kernel, likelihood, self._exists).edges - likelihood.start
             for kernel in kernels
             if not isinstance(kernel, Point)
         ]
         low, high = min(map(np.min, spans)), max(map(np.max, spans))
         # The spans were seen at a few shapes only, and come from widths that are rough.
-        margin = (high - low) / 10
+        # The search for each peak's edges also looks twice as far, which is cheap to cover too
+        # where the peak is narrow.
+        margin = max((high - low) / 10, min((high - low) * 0.6, 0.5))
 
         def theta_term(x: Array, offset: Array) -> Array:
             at_x, _ = self._likelihood(x)
@@ -253,6 +271,9 @@ class OverShape(Outer):
 
     def piled_up(self) -> dict[str, Array]:
         edges = self._fit.edges
+        lowest, highest = self._shapes.limits
+        if np.all(edges[0] > lowest + 1e-9) and np.all(edges[-1] < highest - 1e-9):
+            return {}
         log_density = self._log_marginal(edges)
         found = {}
         for name, end, limit in zip(("lower", "upper"), (0, -1), self._shapes.limits, strict=True):

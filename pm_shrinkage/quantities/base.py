@@ -64,6 +64,11 @@ class Quantity(Spec):
         return hash(self.name)
 
     @property
+    def ndim(self) -> int:
+        """The number of axes of its (bound) numbers."""
+        return max(map(np.ndim, vars(self).values()), default=0)
+
+    @property
     def times(self) -> tuple[Array, ...]:
         """The ages that it speaks of. It has a kink where a location passes one."""
         return ()

@@ -114,15 +114,11 @@ def test_a_batch_with_empty_rows_and_a_unit_equals_its_tests(w, v):
 
 @quiet
 def test_repeated_and_empty_rows_are_merged():
-    lower, upper = np.tile([0, 1, 2, 2, 9], 6), np.tile([1, 2, 2, np.inf, np.inf], 6)
-    test = pms.LifeTest.from_intervals(lower, upper, np.tile([1, 2, 3, 4, 0], 6))
+    lower, upper = np.tile([0, 1, 2, 2, 9], 10), np.tile([1, 2, 2, np.inf, np.inf], 10)
+    test = pms.LifeTest.from_intervals(lower, upper, np.tile([1, 2, 3, 4, 0], 10))
     rows = Rows.of(test)
-    assert (rows.intervals.counts.tolist(), rows.failures, rows.first, rows.last) == (
-        [6, 12],
-        36,
-        1,
-        2,
-    )
+    assert rows.intervals.counts.tolist() == [10, 20]
+    assert (rows.failures, rows.first, rows.last) == (60, 1, 2)
     assert ours(rows, Lifetime(StandardLogGamma(2), 1), 1.0) == pytest.approx(
         by_scipy(test, 2, 1, 1.0), rel=1e-12
     )

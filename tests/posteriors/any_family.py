@@ -42,19 +42,20 @@ def student_like(distribution, df=3):
 class AnyFamily:
     """`life` is the distribution of the `coordinate` of `of`, or None for 1 / scale.
 
-    `shape` is a number, or the distribution of its log.
+    `shape` is a number, or the distribution of its log. `kinks` are shapes at which an integrand
+    is not smooth.
     """
 
     @np.errstate(all="ignore")
-    def __init__(self, test, family, of, life, shape):
+    def __init__(self, test, family, of, life, shape, kinks=()):
         self.test, self.family, self.of, self.life = test, family, of, life
         if isinstance(shape, float | int):
             self.shape, self.log_outer = np.full((1, 1), float(shape)), 0
         else:
             edges = np.linspace(*shape.ppf([1e-13, 1 - 1e-13]), 17)
-            if family == "LogLogistic":
-                # The mean life becomes infinite at a shape of 1.
-                edges = np.sort(np.r_[edges, 0, 4.0 ** -np.arange(1, 12)])
+            for kink in np.log(kinks):
+                closer = 8.0 ** -np.arange(1, 7)
+                edges = np.sort(np.r_[edges, kink - closer, kink, kink + closer])
             x, weights = gauss(edges)
             self.shape = np.exp(x)[:, None]
             self.log_outer = (np.log(weights) + shape.logpdf(x))[:, None]
@@ -115,8 +116,8 @@ class AnyFamily:
         return -value if isinstance(quantity, pms.Hazard) else value
 
     def solve(self, rising, target):
-        low, high = np.full_like(self.shape, -300), 300
-        for _ in range(62):
+        low, high = np.full_like(self.shape, -1e7), 1e7
+        for _ in range(78):
             middle = (low + high) / 2
             past = rising(middle) > target
             low, high = np.where(past, low, middle), np.where(past, middle, high)

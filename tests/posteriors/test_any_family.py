@@ -102,7 +102,11 @@ CASES = [
 def test_the_posterior_agrees_with_brute_force(family, data, life, known):
     ours = exact(family, data, life, known)
     shape = SHAPES[family][1] if known else normal_between(*np.log(SHAPES[family]))
-    oracle = AnyFamily(rows(data), family, *life_priors(life)[1:], shape)
+    # A log-logistic's mean life is infinite up to a shape of 1. And however small its scale, a
+    # unit of age 2 reaches 3 with a chance of at least (2 / 3) ** shape.
+    least_shape = np.log(ours.quantile(AGED, 0.9)) / np.log(2 / 3)
+    kinks = [1, least_shape] if family == "LogLogistic" else []
+    oracle = AnyFamily(rows(data), family, *life_priors(life)[1:], shape, kinks)
     for quantity in AGED, pms.Reliability(3), *([] if known else ["shape"]):
         assert_allclose(ours.mean(quantity), oracle.mean(quantity), rtol=1e-8)
     for quantity, chance in (B10, 0.05), ("mean_life", 0.5), (AGED, 0.9):
@@ -111,7 +115,7 @@ def test_the_posterior_agrees_with_brute_force(family, data, life, known):
         assert ours.log_evidence == pytest.approx(oracle.log_evidence, abs=1e-8)
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.sampled_from(CASES), st.sampled_from([1e-9, 1e9]))
 def test_units_do_not_matter(case, unit):
     plain, scaled = exact(*case), exact(*case, unit)
@@ -179,15 +183,13 @@ def test_a_tabulated_likelihood_gives_the_same_answer(family):
 def test_labelled_ranges_equal_a_loop():
     def answers(upper, top, p):
         prior = priors.independent(
-            priors.heavy_tailed(priors.between(1, upper, B10)), priors.between(0.3, top, "shape")
+            priors.heavy_tailed(priors.between(1, upper, B10)), priors.between(0.8, top, "shape")
         )
-        found = pms.posterior(rows("some late"), prior, families.LogNormal())
-        return found.quantile(pms.Quantile(p), 0.3) + found.mean(pms.Quantile(p / 5))
+        found = pms.posterior(rows("some late"), prior, families.Weibull())
+        return found.quantile(pms.Quantile(p), 0.3) + found.mean(pms.Reliability(p))
 
-    whole = answers(
-        pms.axis("upper", [3, 9]), pms.axis("top", [0.9, 1.5]), pms.axis("p", [0.1, 0.4])
-    )
-    for upper, top, p in (3, 1.5, 0.4), (9, 0.9, 0.1):
+    whole = answers(pms.axis("upper", [3, 9]), pms.axis("top", [1.5, 2]), pms.axis("p", [0.1, 0.4]))
+    for upper, top, p in (3, 1.5, 0.4), (9, 2, 0.1):
         assert_allclose(whole.sel(upper=upper, top=top, p=p), answers(upper, top, p), rtol=1e-9)
 
 

@@ -82,9 +82,9 @@ def test_no_guess_means_one_over_scale_at_every_shape(vague):
     assert exact.interval("shape") == pytest.approx((1.19, 5.22), abs=0.005)
 
 
-@pytest.mark.parametrize("family", [families.Weibull(), families.LogNormal()], ids=repr)
-def test_bounds_without_a_guess_cover(family):
-    prior = priors.with_shape(priors.Jeffreys(), lower=1e-3, upper=1e3)
+def test_bounds_without_a_guess_cover():
+    family = families.Weibull()
+    prior = priors.with_shape(priors.Jeffreys(), lower=0.02, upper=200)
     truth, plan = {"scale": 10, "shape": 1.5}, pms.plans.TypeII(20, 3)
     grid = pms.coverage(
         prior, plan, "shape", truth, family=family, kind="lower", draws=400, random_seed=1

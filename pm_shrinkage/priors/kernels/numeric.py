@@ -57,11 +57,14 @@ class Laplace(Kernel):
     That is enough to learn where a posterior lies, or how fast it falls, at a tenth of the cost.
     """
 
-    def __init__(self, prior: Kernel, likelihood: Likelihood) -> None:
+    def __init__(self, prior: Kernel, likelihood: Likelihood, exists: Array = None) -> None:
+        """`exists` marks where the product is integrable, if that is already known."""
         self._prior, self._likelihood = prior, likelihood
         self.concave = prior.concave and likelihood.concave
-        self._exists = np.logical_and(*is_integrable(prior, likelihood))
-        self._everywhere = bool(self._exists.all())
+        self._exists = (
+            np.logical_and(*is_integrable(prior, likelihood)) if exists is None else exists
+        )
+        self._everywhere = bool(np.all(self._exists))
         self._peaks = self._find_peaks()
         self._peak = heaviest(self._peaks)
 
@@ -77,9 +80,10 @@ class Laplace(Kernel):
         prior, likelihood = self._prior, self._likelihood
         if isinstance(prior, GammaKernel) and likelihood.life.proportional_hazards:
             like = _gamma_like(prior, likelihood)
-            centre, width = like.centre, like.width
+            centre, width = like.centre + likelihood.start_error, like.width
         else:
-            centres = stack([prior.centre, likelihood.start, prior.width, likelihood.width])
+            start = likelihood.start + likelihood.start_error
+            centres = stack([prior.centre, start, prior.width, likelihood.width])
             known = np.isfinite(centres[:2])
             precisions = np.where(known, centres[2:] ** -2.0, 0.0)
             precision = precisions.sum(axis=0)
@@ -191,23 +195,25 @@ class Numeric(Laplace):
         return np.where(low, small, 1 - small), np.where(low, 1 - small, small)
 
 
-def update(part: Part, likelihood: Likelihood, kind: type[Laplace] = Numeric) -> Part:
+def update(
+    part: Part, likelihood: Likelihood, kind: type[Laplace] = Numeric, exists: Array = None
+) -> Part:
     """Update one part of a prior. Its weight gains the evidence, less the likelihood's constant."""
     log_weight, prior = part
     if isinstance(prior, Point):
         return Part(log_weight + likelihood.theta_term(prior.log_theta), prior)
     if not (likelihood.conjugate and isinstance(prior, GammaKernel)):
-        numeric = kind(prior, likelihood)
+        numeric = kind(prior, likelihood, exists)
         return Part(log_weight + numeric.log_mass, numeric)
     posterior = _gamma_like(prior, likelihood)
     # Bayes' theorem, solved for the evidence at any one point.
-    u, exists = posterior.centre, posterior.proper
+    u, proper = posterior.centre, posterior.proper
     log_evidence = prior.log_density(u) + likelihood.theta_term(u) - posterior.log_density(u)
-    if np.all(exists):
+    if np.all(proper):
         return Part(log_weight + log_evidence, posterior)
-    alpha = np.where(exists, posterior.alpha, _STAND_IN.alpha)
-    log_beta = np.where(exists, posterior.log_beta, _STAND_IN.log_beta)
-    return Part(log_weight + np.where(exists, log_evidence, 0.0), GammaKernel(alpha, log_beta))
+    alpha = np.where(proper, posterior.alpha, _STAND_IN.alpha)
+    log_beta = np.where(proper, posterior.log_beta, _STAND_IN.log_beta)
+    return Part(log_weight + np.where(proper, log_evidence, 0.0), GammaKernel(alpha, log_beta))
 
 
 class Informed(Numeric):
