@@ -13,7 +13,7 @@ from pm_shrinkage.estimators.apply import compare, estimate
 from pm_shrinkage.estimators.bounds import confidence_bounds
 from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.goodness import compare_families
-from pm_shrinkage.posteriors import Posterior, posterior
+from pm_shrinkage.posteriors import Posterior, pool, posterior
 from pm_shrinkage.quantities import Guess, Hazard, Quantile, Reliability, RemainingLife
 from pm_shrinkage.reading import read
 from pm_shrinkage.risks import bayes_risk, coverage, efficiency, risk
@@ -62,6 +62,7 @@ __all__ = [
     "plot_probability",
     "plot_reliability",
     "plot_risk",
+    "pool",
     "posterior",
     "priors",
     "read",

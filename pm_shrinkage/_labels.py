@@ -12,6 +12,7 @@ import datetime
 import itertools
 import math
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -115,18 +116,22 @@ def members(tree: object) -> Iterator[object]:
                 yield from members(child)
 
 
-def _replace(tree: Any, convert: Callable[[xr.DataArray], object]) -> Any:
-    """Copy a tree with its DataArrays converted, skipping validation that is already done."""
-    if isinstance(tree, xr.DataArray):
+def _replace(tree: Any, convert: Callable[[Any], object], kind: type = xr.DataArray) -> Any:
+    """Copy a tree with its arrays of one kind converted, skipping validation that is done."""
+    if isinstance(tree, kind):
         return convert(tree)
     if isinstance(tree, Spec):
         twin = copy.copy(tree)
-        twin._set(**_replace(vars(tree), convert))
+        twin._set(**_replace(vars(tree), convert, kind))
+        # What was computed from the old numbers does not hold for the new.
+        for name in vars(tree):
+            if isinstance(getattr(type(tree), name, None), cached_property):
+                del vars(twin)[name]
         return twin
     if isinstance(tree, dict):
-        return {key: _replace(child, convert) for key, child in tree.items()}
+        return {key: _replace(child, convert, kind) for key, child in tree.items()}
     if type(tree) in (tuple, list):
-        return type(tree)(_replace(child, convert) for child in tree)
+        return type(tree)(_replace(child, convert, kind) for child in tree)
     return tree
 
 
@@ -235,3 +240,16 @@ def each(tree: T) -> list[T]:
     """Return a copy of a labelled spec for each of its cells, holding plain numbers."""
     grid = Grid(tree)
     return [grid.pick(tree, block) for block in grid.blocks(1)] if grid.dims else [tree]
+
+
+def cells_of(tree: T) -> tuple[list[T], tuple[int, ...]]:
+    """Return a copy of a bound spec for each of its cells, in plain numbers, and their shape."""
+    arrays = [leaf for leaf in members(tree) if isinstance(leaf, np.ndarray)]
+    if not arrays:
+        return [tree], ()
+    shape = np.broadcast_shapes(*(leaf.shape for leaf in arrays))
+
+    def at(index: tuple[int, ...]) -> T:
+        return _replace(tree, lambda leaf: np.broadcast_to(leaf, shape)[index].item(), np.ndarray)
+
+    return [at(index) for index in np.ndindex(shape)], shape

@@ -12,15 +12,19 @@ from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.posteriors.distribution import Distribution, Single
 from pm_shrinkage.posteriors.location import OverLocation
+from pm_shrinkage.posteriors.lot import among_lots
 from pm_shrinkage.posteriors.outer import Outer
 from pm_shrinkage.posteriors.shape import OverShape
 from pm_shrinkage.priors.base import Prior
 from pm_shrinkage.priors.earlier import FromTest
+from pm_shrinkage.priors.lots import FromLots
 from pm_shrinkage.quantities import LOCATION
 
 
 def distribution(rows: Rows, prior: Prior, family: Family) -> Distribution:
     """Return the posterior of a batch of tests. With no rows, that is the prior."""
+    if isinstance(prior, FromLots):
+        return among_lots(rows, prior, family.standard_lifetime)
     if family.nuisance is None:
         return Single(rows, prior, family.standard_lifetime)
     kind = OverLocation if family.nuisance == LOCATION else OverShape

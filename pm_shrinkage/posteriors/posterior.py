@@ -21,6 +21,7 @@ from pm_shrinkage.posteriors.choice import distribution
 from pm_shrinkage.posteriors.conflict import conflict
 from pm_shrinkage.posteriors.distribution import Distribution, Flaw
 from pm_shrinkage.posteriors.forecast import as_fleet, failure_count
+from pm_shrinkage.posteriors.lot import LotKernel
 from pm_shrinkage.posteriors.rules import bayes_rule
 from pm_shrinkage.posteriors.shape import OverShape
 from pm_shrinkage.posteriors.shortest import shortest_interval
@@ -146,7 +147,7 @@ class Posterior:
     def method(self) -> str:
         """How theta's distribution is known: ``"closed form"`` or ``"quadrature"``."""
         numeric = self.family.nuisance or any(
-            isinstance(k, Numeric) for _, k in self._distribution.parts
+            isinstance(k, Numeric | LotKernel) for _, k in self._distribution.parts
         )
         return "quadrature" if numeric else "closed form"
 

@@ -9,6 +9,7 @@ from pm_shrinkage.priors.earlier import from_test
 from pm_shrinkage.priors.elicited import from_distribution
 from pm_shrinkage.priors.hedged import heavy_tailed, robust, spike_and_slab
 from pm_shrinkage.priors.joint import independent, with_location, with_shape
+from pm_shrinkage.priors.lots import from_lots
 from pm_shrinkage.priors.matched import from_bound, mean_matched, median_matched, mode_matched
 from pm_shrinkage.priors.ranges import between
 
@@ -19,6 +20,7 @@ __all__ = [
     "between",
     "from_bound",
     "from_distribution",
+    "from_lots",
     "from_test",
     "heavy_tailed",
     "independent",

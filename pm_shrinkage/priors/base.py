@@ -128,6 +128,10 @@ def as_prior(prior: Any, family: Family | None = None, name: str = "prior") -> P
     if family is None:
         return prior
     if prior.nuisance != family.nuisance:
+        # No prior on the second parameter would mend a family that the lots refuse.
+        for member in members(prior):
+            if isinstance(member, Borrowed):
+                member.check(family)
         raise ValueError(_mismatch(prior, family, name))
     for member in members(prior):
         if isinstance(member, Prior):
