@@ -30,7 +30,7 @@ from pm_shrinkage.models.tensors import Tensor, double, known_to_be, named_const
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.posteriors import Posterior, posterior
 from pm_shrinkage.priors.base import Prior, as_prior
-from pm_shrinkage.quantities import LOCATION, MEAN_LIFE, RATE, SCALE, THETA
+from pm_shrinkage.quantities import MEAN_LIFE, RATE, SCALE, THETA
 
 # Beyond this size of log theta, the square of theta or of the rate overflows.
 _REPRESENTABLE = 300
@@ -123,11 +123,9 @@ def _parameters(exact: Posterior) -> tuple[Life, float]:
 
 def _nuisance(exact: Posterior, prior: PriorGraph) -> tuple[Tensor, np.ndarray]:
     """Add the shape or location. Return it, and its values at the stations."""
-    quantity, test, (lower, upper) = exact.family.nuisance, exact.test, exact.prior.bounds
+    quantity = exact.family.nuisance
     assert quantity is not None
-    if quantity == LOCATION:
-        # No location is later than the first failure.
-        upper = min(upper, test.upper[test.counts > 0].min())
+    lower, upper = exact._distribution.support(quantity)
     lives = exact._distribution.draw(np.broadcast_to(special.ndtr(KNOTS), (3, len(KNOTS))))
     warped = NuisanceCoordinate(np.sort(quantity.value(lives)), lower, upper)
     median = warped.stations[len(STATIONS) // 2]

@@ -50,13 +50,13 @@ class Collapsed:
         self._log_shares = as_tensor(np.float64(log_shares), "log_shares")
 
     def __call__(self, log_theta: Tensor, nuisance: Tensor) -> Tensor:
-        """Return the log likelihood."""
-        life = Life(self._family, nuisance, log_theta)
+        """Return the log likelihood, for each entry of log theta."""
+        life = Life(self._family, nuisance, log_theta[..., None] if log_theta.ndim else log_theta)
         # The density has the factor t^(w v - 1), which pooling the failures' times changed.
         w = life.standard.w if isinstance(life.standard, LogGamma) else 1
         total = (w * life.v - 1) * self._log_shares
         for kind, (lower, upper, counts) in self._rows:
-            total += (counts * term(life.distribution, kind, lower, upper)).sum()
+            total += (counts * term(life.distribution, kind, lower, upper)).sum(axis=-1)
         return total
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,10 +10,11 @@ import pytensor.tensor as pt
 from scipy import special
 
 from pm_shrinkage.models import quantities, standard
+from pm_shrinkage.models.counterparts import Counterpart, counterpart
 from pm_shrinkage.models.life import Life
 from pm_shrinkage.models.tensors import Tensor, capped_exp
 from pm_shrinkage.priors import kernels
-from pm_shrinkage.priors.kernels import Kernel, carried
+from pm_shrinkage.priors.kernels import Kernel, carried, numeric, probed
 from pm_shrinkage.quantities import Quantity
 
 # A record of numbers and other such records, whose `log_density(u, life)` builds a graph.
@@ -119,6 +120,61 @@ class Carried(NamedTuple):
         return self.base.log_density(equivalent, life) + pt.log(pt.grad(equivalent.sum(), u))
 
 
+class OnValue(NamedTuple):
+    """exp(sign u) has a PyMC distribution, which lies between two limits of u."""
+
+    dist: Counterpart
+    sign: Tensor
+    limits: Limits
+
+    def log_density(self, u: Tensor, life: Life) -> Tensor:
+        def inside(u: Tensor) -> Tensor:
+            return self.dist.log_density(pt.exp(self.sign * u)) + self.sign * u
+
+        return self.limits.restrict(inside, u)
+
+
+class OnReliability(NamedTuple):
+    """exp(-t / theta) has a PyMC distribution, which lies between two limits of u."""
+
+    dist: Counterpart
+    log_t: Tensor
+    limits: Limits
+
+    def log_density(self, u: Tensor, life: Life) -> Tensor:
+        def inside(u: Tensor) -> Tensor:
+            log_hazard = self.log_t - u
+            hazard = pt.exp(log_hazard)
+            return self.dist.log_density(pt.exp(-hazard)) + log_hazard - hazard
+
+        return self.limits.restrict(inside, u)
+
+
+class Limits(NamedTuple):
+    """A point within a kernel's support, and the ends of that."""
+
+    centre: Tensor
+    lowest: Tensor
+    highest: Tensor
+
+    def restrict(self, log_density: Callable[[Tensor], Tensor], u: Tensor) -> Tensor:
+        """Return a log density, without asking it about a point where its slope may be NaN."""
+        inside = (u > self.lowest) & (u < self.highest)
+        return pt.switch(inside, log_density(pt.switch(inside, u, self.centre)), -np.inf)
+
+
+class Informed(NamedTuple):
+    """The base times an earlier test's likelihood, over what that integrates to."""
+
+    base: Graph
+    log_likelihood: Callable[[Tensor, Tensor], Tensor]
+    log_evidence: Tensor
+
+    def log_density(self, u: Tensor, life: Life) -> Tensor:
+        product = self.base.log_density(u, life) + self.log_likelihood(u, life.nuisance)
+        return product - self.log_evidence
+
+
 def _gamma(kernel: kernels.GammaKernel) -> Graph:
     return (InverseGamma if np.all(kernel.proper) else Improper)(kernel.alpha, kernel.log_beta)
 
@@ -133,11 +189,20 @@ GRAPHS: dict[type, Callable[[Any], Graph]] = {
     kernels.Point: lambda k: Atom(k.log_theta),
     carried.Stretched: lambda k: Stretched(graph_of(k.base), *k.power),
     carried.Carried: lambda k: Carried(graph_of(k.base), k.quantity),
+    probed.Probed: lambda k: OnValue(counterpart(k.source), k.sign, Limits(k.centre, *k.limits)),
+    probed.OfOdds: lambda k: OnReliability(
+        counterpart(k.base.source), k.log_t, Limits(k.centre, *k.limits)
+    ),
 }
 
 
-def graph_of(kernel: Kernel) -> Graph:
-    """Return a kernel's graph, with its numbers still as arrays."""
+def graph_of(kernel: Kernel, earlier: Sequence[Callable[..., Tensor]] = ()) -> Graph:
+    """Return a kernel's graph, with its numbers still as arrays.
+
+    `earlier` has the log likelihoods of the tests that may have informed it, the last one first.
+    """
+    if isinstance(kernel, numeric.Informed):
+        return Informed(graph_of(kernel.prior, earlier[1:]), earlier[0], kernel.log_evidence)
     if type(kernel) not in GRAPHS:
         raise TypeError(
             f"prior must be made of kernels that have a PyMC graph, got a {type(kernel).__name__}."

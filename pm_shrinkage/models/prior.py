@@ -11,8 +11,11 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import rv_size_is_none
 
+from pm_shrinkage._labels import members
+from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import Family
+from pm_shrinkage.models.collapsed import Collapsed
 from pm_shrinkage.models.compat import ByNumPy
 from pm_shrinkage.models.kernels import Atom, Carried, Graph, graph_of
 from pm_shrinkage.models.life import Life, member
@@ -20,8 +23,10 @@ from pm_shrinkage.models.pieces import Tabulated
 from pm_shrinkage.models.tensors import Tensor, double, log_sum
 from pm_shrinkage.numerics import Array, quiet
 from pm_shrinkage.numerics.lifetime import UNIT_EXPONENTIAL, Lifetime
+from pm_shrinkage.posteriors.choice import distribution
 from pm_shrinkage.posteriors.shape import REACH
 from pm_shrinkage.priors.base import Prior
+from pm_shrinkage.priors.earlier import FromTest
 from pm_shrinkage.priors.joint import Independent, Joint
 from pm_shrinkage.priors.kernels import Part, Point
 from pm_shrinkage.priors.kernels.mixtures import draw_log_theta, is_proper, normalised
@@ -48,17 +53,40 @@ class Component(NamedTuple):
 
 def stated_parts(prior: Prior) -> list[Part] | None:
     """Return a prior's mixture for exponential lives, if every other life takes that over."""
-    on_life = prior.prior if isinstance(prior, Joint) else prior
-    if isinstance(prior, Independent) or on_life.shape_free:
-        return on_life.parts(UNIT_EXPONENTIAL)
+    if isinstance(prior, Independent) or on_life(prior).shape_free:
+        return on_life(prior).parts(UNIT_EXPONENTIAL)
     return None
 
 
+def on_life(prior: Prior) -> Prior:
+    """Return a prior without what it says of the shape or location."""
+    return prior.prior if isinstance(prior, Joint) else prior
+
+
+def _discounted(earlier: FromTest, family: Family) -> Callable[[Tensor, Tensor], Tensor]:
+    """Return an earlier test's log likelihood times its weight."""
+    if not np.any(earlier.weight):
+        # The test then rules nothing out, not even a location after its first failure.
+        return lambda u, nuisance: double(0)
+    likelihood = Collapsed(earlier.test, family, lambda values, name: double(values))
+    return lambda u, nuisance: double(earlier.weight) * likelihood(u, nuisance)
+
+
 class PriorGraph:
-    """A (bound) prior in a family. Its methods take the shape or location as a tensor."""
+    """A (bound) prior in a family. Its methods take the shape or location as a tensor.
+
+    An earlier test ties theta to an unknown shape or location. Its likelihood then goes into the
+    density of log theta, so that only the two variables' joint density is the prior's.
+    """
 
     def __init__(self, prior: Prior, family: Family) -> None:
-        self.prior, self.family, self._stated = prior, family, stated_parts(prior)
+        tests = [each for each in members(prior) if isinstance(each, FromTest)]
+        self._earlier = [_discounted(each, family) for each in tests]
+        #: The whole prior, if earlier tests tie its two parameters together.
+        self.tied = distribution(Rows(), prior, family) if tests and family.nuisance else None
+        #: The prior before any such tests.
+        self.prior = prior = tests[-1].prior if self.tied else prior
+        self.family, self._stated = family, stated_parts(prior)
         if family.nuisance == SHAPE:
             log_shapes = self._log_shapes()
             self._components = _tabulated(
@@ -77,7 +105,7 @@ class PriorGraph:
         components = []
         for index, (log_weight, kernel) in enumerate(self.prior.parts(life)):
             if self._stated is None or isinstance(kernel, Point):
-                graph = graph_of(kernel)
+                graph = graph_of(kernel, self._earlier)
             else:
                 # The graph does its own carrying, and so checks the exact prior's Jacobian.
                 log_weight, base = self._stated[index]
@@ -92,9 +120,10 @@ class PriorGraph:
 
     def log_term(self, part: Component, u: Tensor, nuisance: Tensor) -> Tensor:
         """Return the log of a part's weight times its density, or for an atom of its weight."""
-        if part.is_atom:
-            return part.log_weight
-        return part.log_weight + part.graph.log_density(u, Life(self.family, nuisance))
+        term = part.log_weight
+        if not part.is_atom:
+            term = term + part.graph.log_density(u, Life(self.family, nuisance))
+        return term + sum(each(u, nuisance) for each in self._earlier) if self.tied else term
 
     def log_density(self, u: Tensor, nuisance: Tensor) -> Tensor:
         """Return the log density of log theta, or at an atom the log of its mass."""
@@ -122,6 +151,29 @@ class PriorGraph:
             return self.prior.parts(member(self.family, nuisance))
         return self._known_parts
 
+    @cached_property
+    def is_proper(self) -> bool:
+        """Whether it integrates to 1, or with earlier tests to a finite number."""
+        if self.tied:
+            return not any(np.any(where) for where, _ in self.tied.flaws)
+        return is_proper(self.parts(self.nuisance_at(0.5) if self.family.nuisance else 0.0))
+
+    @quiet
+    def nuisance_at(self, chance: Array) -> Array:
+        """Return the shape or location that a uniform number stands for. 0.5 gives the median."""
+        if self.tied:
+            self._require_draws()
+            assert self.family.nuisance is not None
+            return self.family.nuisance.value(self.tied.draw(np.stack([chance] * 3)))
+        found = self.prior.second.quantile(chance, 1 - chance)
+        return np.exp(found) if self.family.nuisance == SHAPE else found
+
+    def _require_draws(self) -> None:
+        if not self.is_proper:
+            raise UndefinedError(
+                "an improper prior has no draws.", "Use a proper one, such as mean_matched."
+            )
+
     def log_theta_variable(
         self, name: str, nuisance: Tensor, start: Callable[[Tensor], Tensor] | None, **kwargs: Any
     ) -> Tensor:
@@ -134,11 +186,8 @@ class PriorGraph:
 
         @quiet
         def from_uniforms(nuisance: Array, which: Array, chance: Array) -> Array:
-            parts = self.parts(nuisance)
-            if not is_proper(parts):
-                raise UndefinedError(
-                    "an improper prior has no draws.", "Use a proper one, such as mean_matched."
-                )
+            self._require_draws()
+            parts = self.tied.parts_at(nuisance) if self.tied else self.parts(nuisance)
             kept = [part for part in parts if start or not isinstance(part.kernel, Point)]
             return draw_log_theta(normalised(kept), which, chance)
 
@@ -163,13 +212,8 @@ class PriorGraph:
 
     def nuisance_variable(self, name: str, start: float, **kwargs: Any) -> Tensor:
         """Add the shape or the location to the model."""
-        second, logged = self.prior.second, self.family.nuisance == SHAPE
-        graph = _as_tensors(graph_of(second), None)
-
-        @quiet
-        def quantile(chance: Array) -> Array:
-            found = second.quantile(chance, 1 - chance)
-            return np.exp(found) if logged else found
+        logged = self.family.nuisance == SHAPE
+        graph = _as_tensors(graph_of(self.prior.second), None)
 
         def log_density(value: Tensor) -> Tensor:
             if not logged:
@@ -177,7 +221,7 @@ class PriorGraph:
             log_shape = pt.log(pt.switch(value > 0, value, 1))
             return pt.switch(value > 0, graph.log_density(log_shape, None) - log_shape, -np.inf)
 
-        invert = ByNumPy(quantile)
+        invert = ByNumPy(self.nuisance_at)
         return pm.CustomDist(
             name,
             dist=lambda size: invert(pm.Uniform.dist(size=size)),

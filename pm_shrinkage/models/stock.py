@@ -10,13 +10,16 @@ import numpy as np
 import pymc as pm
 
 from pm_shrinkage.families import Family
-from pm_shrinkage.models.prior import stated_parts
+from pm_shrinkage.models.counterparts import whole_counterpart
+from pm_shrinkage.models.prior import on_life, stated_parts
 from pm_shrinkage.models.tensors import Tensor, double
 from pm_shrinkage.numerics.lifetime import UNIT_EXPONENTIAL, Lifetime
 from pm_shrinkage.priors.base import Prior
+from pm_shrinkage.priors.elicited import FromDistribution
+from pm_shrinkage.priors.joint import Independent
 from pm_shrinkage.priors.kernels import BetaKernel, GammaKernel, Kernel, NormalKernel
 from pm_shrinkage.priors.kernels.carried import Carried
-from pm_shrinkage.quantities import Quantity, Reliability, same
+from pm_shrinkage.quantities import SHAPE, Quantity, Reliability, same
 
 # Adds a variable to the model, given its name and options.
 Stock: TypeAlias = Callable[..., Tensor]
@@ -72,11 +75,30 @@ def _from_kernel(kernel: Kernel, quantity: Quantity, life: Lifetime) -> Stock | 
     return _TABLE[type(kernel)](kernel, quantity, life)
 
 
+def _own(prior: Prior, quantity: Quantity) -> Stock | None:
+    """Return the counterpart of the analyst's own distribution, if that is of this quantity."""
+    if isinstance(prior, FromDistribution) and np.all(same(quantity, prior.subject)):
+        found = whole_counterpart(prior.dist)
+        return found.variable if found else None
+    return None
+
+
+def stock_shape(prior: Prior) -> Stock | None:
+    """Return what adds the shape as one of PyMC's own variables, if a prior makes it one."""
+    if not isinstance(prior, Independent):
+        return None
+    if isinstance(second := prior.second, NormalKernel):
+        return _stock(pm.LogNormal, mu=second.mu, sigma=second.sigma)
+    return _own(prior.shape, SHAPE)
+
+
 def stock_distribution(prior: Prior, quantity: Quantity, family: Family) -> Stock | None:
     """Return what adds a quantity as one of PyMC's own variables, if a (bound) prior makes it one.
 
     With an unknown shape or location, the quantity must be independent of that.
     """
+    if own := _own(on_life(prior), quantity):
+        return own
     parts, life = stated_parts(prior), UNIT_EXPONENTIAL
     if parts is None or not np.all(same(quantity, prior.subject)):
         if family.nuisance:

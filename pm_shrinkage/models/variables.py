@@ -19,11 +19,11 @@ from pm_shrinkage.models import quantities
 from pm_shrinkage.models.coordinates import Range
 from pm_shrinkage.models.life import Life
 from pm_shrinkage.models.prior import PriorGraph
-from pm_shrinkage.models.stock import stock_distribution
+from pm_shrinkage.models.stock import stock_distribution, stock_shape
 from pm_shrinkage.models.tensors import Tensor, double, log_sum, require_double
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.priors.base import Prior, as_prior
-from pm_shrinkage.priors.kernels.mixtures import is_proper
+from pm_shrinkage.priors.hedged import spikes
 from pm_shrinkage.quantities import SHAPE, QuantityLike
 
 
@@ -79,29 +79,45 @@ def to_pymc(
         )
     dims = _dims(dims, grid)
     prior, quantity = _laid_out((prior, quantity), grid, dims)
-    graph, nuisance, median = PriorGraph(prior, family), double(0), 0.0
-    if family.nuisance:
-        median = prior.second.quantile(0.5, 0.5)
-        median = np.exp(median) if family.nuisance == SHAPE else median
-    if not is_proper(graph.parts(median)):
+    graph, nuisance = PriorGraph(prior, family), double(0)
+    if not graph.is_proper:
         raise UndefinedError(
             f"to_pymc needs a proper prior, got {prior!r}.",
             "Use a weak proper one, such as median_matched(guess, strength=1), or build_model, "
             "which accepts this.",
         )
+    if graph.tied and (dims or spikes(prior)):
+        raise ValueError(
+            "with an earlier test and an unknown shape or location, dims must be left out and "
+            f"prior must have no spike, got dims={dims!r} and {prior!r}. Call to_pymc once for "
+            "each entry, or use build_model, which accepts a spike."
+        )
     if family.nuisance:
         require_double("to_pymc, for this family,")
-        ends = [double(end) if np.all(end < np.inf) else None for end in prior.bounds]
-        bounded = pm.distributions.transforms.Interval(bounds_fn=lambda *_: ends)
         if quantity.independent_of_theta:
-            return graph.nuisance_variable(name, median, default_transform=bounded, dims=dims)
-        label = f"{name}_{family.nuisance.name}"
-        nuisance = graph.nuisance_variable(label, median, default_transform=bounded)
+            nuisance = _nuisance(name, graph, dims)
+            if graph.tied:
+                _log_theta(name, graph, nuisance, None)
+            return nuisance
+        nuisance = _nuisance(f"{name}_{family.nuisance.name}", graph, None)
     if stock := stock_distribution(prior, quantity, family):
         return stock(name, dims=dims)
     require_double("to_pymc, for this prior and quantity,")
     life = Life(family, nuisance, _log_theta(name, graph, nuisance, dims))
     return pm.Deterministic(name, quantities.value(quantity, life), dims=dims)
+
+
+def _nuisance(name: str, graph: PriorGraph, dims: Any) -> Tensor:
+    """Add the shape or the location."""
+    bounds, quantity = graph.prior.bounds, graph.family.nuisance
+    if graph.tied and quantity:
+        bounds = graph.tied.support(quantity)
+    elif stock := stock_shape(graph.prior):
+        return stock(name, dims=dims)
+    ends = [double(end) if np.all(end < np.inf) else None for end in bounds]
+    bounded = pm.distributions.transforms.Interval(bounds_fn=lambda *_: ends)
+    median = graph.nuisance_at(0.5)
+    return graph.nuisance_variable(name, median, default_transform=bounded, dims=dims)
 
 
 def _dims(dims: Any, grid: Grid) -> tuple[str, ...] | None:

@@ -45,7 +45,7 @@ def _on_reliability(dist: Foreign, of: Reliability) -> Kernel:
     given, (lower, upper) = dist.arguments, dist.support()
     if dist.name in ("beta", "uniform") and np.all(lower == 0) and np.all(upper == 1):
         return BetaKernel(given.get("a", 1.0) + lower, given.get("b", 1.0), np.log(of.t))
-    log_odds = Probed(dist.functions, chance=True)
+    log_odds = Probed(dist.functions, chance=True, source=dist)
     if np.any(log_odds.centre > LAST_LOG_ODDS - _ROOM):
         raise ValueError(
             f"dist must have a median below 1 - 1e-6 for {of.name}, unless it is a beta from 0 to "
@@ -95,7 +95,8 @@ class FromDistribution(Stated):
             return _on_reliability(self.dist, self.subject)
         # For exponential lives every other quantity is a multiple of theta or of its reciprocal.
         log_c, sign = (0.0, 1.0) if self.subject == SHAPE else self.subject._power(UNIT_EXPONENTIAL)
-        kernel = _closed_on_log(self.dist, sign) or Probed(self.dist.functions, sign)
+        dist = self.dist
+        kernel = _closed_on_log(dist, sign) or Probed(dist.functions, sign, source=dist)
         multiple = Power(sign * log_c, 1.0)
         if np.ndim(log_c) == 0 and log_c == 0:
             return kernel

@@ -3,12 +3,15 @@
 import numpy as np
 import pymc as pm
 import pytensor
+from scipy import stats
 
 import pm_shrinkage as pms
 from pm_shrinkage import Guess, LifeTest, families, priors
 
 INTERPRETED = pytensor.compile.Mode(linker="py", optimizer=None)
 QUIETLY = {"cores": 1, "progressbar": False, "random_seed": 1, "compute_convergence_checks": False}
+# A survivor at time 0 says nothing, so its posterior is the prior.
+NOTHING = LifeTest.from_events([0], failed=[0])
 TUBES = LifeTest.type2([83.5, 221, 356, 478, 535, 632], n=200)
 EVERY_KIND = LifeTest.from_intervals(
     [1.0, 2.0, 0.0, 3.0, 0.0, 0.5, 7.0, 2.5],
@@ -126,6 +129,19 @@ def interpret(inputs, outputs):
     """Return a graph as a function, run by NumPy without rewrites."""
     function = pytensor.function(inputs, outputs, mode=INTERPRETED, on_unused_input="ignore")
     return np.errstate(all="ignore")(lambda *values: function(*values))
+
+
+def draws_of(variable, draws=1):
+    with np.errstate(all="ignore"):
+        return pm.draw(variable, draws, random_seed=1, mode="FAST_COMPILE")
+
+
+def assert_follows(values, exact, quantity):
+    for p in (0.1, 0.5, 0.9):
+        # Just past a quantile, so that an atom there counts in full.
+        cut = exact.quantile(quantity, p) * (1 + 1e-8)
+        count = int((values <= cut).sum())
+        assert stats.binomtest(count, values.size, exact.cdf(quantity, cut)).pvalue > 1e-4
 
 
 def scaled(test, unit):

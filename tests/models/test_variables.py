@@ -8,26 +8,20 @@ from scipy import stats
 
 import pm_shrinkage as pms
 from pm_shrinkage import Guess, LifeTest, families, priors
-from tests.models.cases import FAMILIES, PRIORS, TUBES, covering, interpret
+from tests.models.cases import (
+    FAMILIES,
+    NOTHING,
+    PRIORS,
+    TUBES,
+    assert_follows,
+    covering,
+    draws_of,
+    interpret,
+)
 
-# A survivor at time 0 says nothing, so its posterior is the prior.
-NOTHING = LifeTest.from_events([0], failed=[0])
 EXPONENTIAL, WEIBULL, _, GAMMA, _, MAXWELL, _, SHIFTED, UNKNOWN = FAMILIES
 
 pytestmark = pytest.mark.filterwarnings("ignore:The posterior of the shape piles up")
-
-
-def draws_of(variable, draws=1):
-    with np.errstate(all="ignore"):
-        return pm.draw(variable, draws, random_seed=1, mode="FAST_COMPILE")
-
-
-def assert_follows(values, exact, quantity):
-    for p in (0.1, 0.5, 0.9):
-        # Just past a quantile, so that an atom there counts in full.
-        cut = exact.quantile(quantity, p) * (1 + 1e-8)
-        count = int((values <= cut).sum())
-        assert stats.binomtest(count, values.size, exact.cdf(quantity, cut)).pvalue > 1e-4
 
 
 @pytest.mark.parametrize(

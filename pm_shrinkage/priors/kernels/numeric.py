@@ -220,6 +220,16 @@ class Informed(Numeric):
     """A posterior that serves as the next prior. Where it is improper, more data may mend that."""
 
     @property
+    def prior(self) -> Kernel:
+        """The kernel before the data."""
+        return self._prior
+
+    @property
+    def log_evidence(self) -> Array:
+        """The log of what the prior times the whole likelihood is divided by."""
+        return np.where(self._exists, self.log_mass, 0.0) + self._likelihood.constant
+
+    @property
     def proper(self) -> Array:
         return self._exists
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -125,6 +125,8 @@ class Probed(Kernel):
     functions: Functions
     sign: float = 1.0
     chance: bool = False
+    #: The distribution that the functions belong to.
+    source: Any = None
 
     def _value(self, w: Array) -> Array:
         return special.expit(w) if self.chance else np.exp(self.sign * w)
