@@ -98,10 +98,13 @@ class GridProblem:
         bands[:, 0] = bands[:, 0] * (1 + 1e-12) + diagonal
         return linalg.cholesky_banded(bands.T, lower=True, overwrite_ab=True, check_finite=False)
 
-    def solve(self, point: Priced, limits: np.ndarray, widths: np.ndarray, gap: float) -> Priced:
+    def solve(
+        self, point: Priced, limits: np.ndarray, widths: np.ndarray, gap: float, doubt: float
+    ) -> Priced:
         """Improve some prices until their rule keeps the limits, with this relative duality gap.
 
-        If no rule keeps them, the last prices tried are returned.
+        The risks at first are taken to be off by about the share `doubt` of their limits. If no
+        rule keeps the limits, the last prices tried are returned.
 
         This is a primal-dual interior-point method, with Mehrotra's (1992) choice of the barrier.
         The barrier on each price is in proportion to the stretch of truths that it stands for,
@@ -111,7 +114,7 @@ class GridProblem:
         def dual(point: Priced) -> float:
             return point.risks[self.guess] + point.prices @ (point.risks - limits)
 
-        slack = np.maximum(limits - point.risks, 0.1 * limits)
+        slack = np.maximum(limits - point.risks, doubt * limits)
         for _ in range(_MOST_STEPS):
             prices, excess = point.prices, point.risks - limits
             allowed = gap * max(point.risks[self.guess], NO_RISK)

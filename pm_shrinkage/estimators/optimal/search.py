@@ -80,6 +80,14 @@ class _Verdict(NamedTuple):
     edges: np.ndarray
 
 
+class _Prices(NamedTuple):
+    """The prices that one round ended with, per standard error, and its window."""
+
+    window: np.ndarray
+    positions: np.ndarray
+    logs: np.ndarray
+
+
 class _Round(NamedTuple):
     bound: _Bound
     #: None if no rule was found that keeps the limits.
@@ -119,6 +127,7 @@ class _Search:
         self.margin = 1e-4 / self.decay
         #: Whether the leeway is allowed.
         self.lenient = self.fallback_is_safe and room + waste < _LEEWAY
+        self._last: _Prices | None = None
 
     def _limits(self, fallback: np.ndarray, *, between: bool) -> np.ndarray:
         """Return the most that the window may add to each risk, given what the fallback's adds."""
@@ -172,6 +181,12 @@ class _Search:
         peaks = _around_peaks(truths.positions, own - limits)
         return _Verdict(risk, peaks, np.setdiff1d(np.concatenate(rough), edges))
 
+    def _first_prices(self, edges: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return prices per standard error to start from, and about how wrong their risks are."""
+        if self._last and np.array_equal(self._last.window, edges[[0, -1]]):
+            return np.exp(np.interp(positions, self._last.positions, self._last.logs)), 3e-3
+        return 0.3 * np.exp(-np.abs(positions) / self.decay) + 1e-6, 0.1
+
     def _round(self) -> _Round:
         """Solve the problem on the present grid, and refine that where the rule shows a need."""
         edges, positions = self.grid.edges(), self.grid.positions()
@@ -181,8 +196,9 @@ class _Search:
         fallback = sums.risks(start)
         limits = self._limits(fallback, between=False)
         widths = np.minimum(np.gradient(truths.positions), 1)
-        rough = widths * (0.3 * np.exp(-np.abs(truths.positions) / self.decay) + 1e-6)
-        point = sums.solve(sums.at(rough, start), limits, widths, GAP / 8)
+        rough, doubt = self._first_prices(edges, truths.positions)
+        rough *= widths
+        point = sums.solve(sums.at(rough, start), limits, widths, GAP / 8, doubt)
         # Any prices give a bound. Those of truths that hardly see the window would only spoil it,
         # and so would a prior that ends abruptly while it still has some mass.
         prices = point.prices * (fallback > self.problem.fallback_risk / 2)
@@ -190,7 +206,9 @@ class _Search:
             prices *= self.grid.fading(truths.positions, 2 * self.decay)
         bound = self._bound(sums, truths, prices, point.estimates)
         if not keeps(point.risks, limits):
+            self._last = None
             return _Round(bound)
+        self._last = _Prices(edges[[0, -1]], truths.positions, np.log(point.prices / widths))
         log_estimate = Interpolant(nodes, np.log(point.estimates))
         verdict = self._judge(log_estimate, edges, positions)
         self.grid.refine(verdict.positions, verdict.edges)
