@@ -134,12 +134,18 @@ def test_it_keeps_its_floor_and_is_proved_to_be_best(case, solved):
 
 
 @pytest.mark.parametrize(
-    ("quantity", "baseline"),
-    [("mean_life", est.MLE()), (Reliability(0.1), est.MLE()), ("rate", est.UMVUE())],
+    ("quantity", "arguments"),
+    [
+        ("mean_life", {}),
+        (Reliability(0.1), {}),
+        ("rate", {"baseline": est.UMVUE()}),
+        ("rate", {"loss": Linex(0.5)}),
+        ("mean_life", {"loss": RelativeLinex(-1)}),
+    ],
     ids=str,
 )
-def test_a_count_keeps_its_floor(quantity, baseline):
-    optimal = est.Optimal(GUESS, 0.9, baseline=baseline)
+def test_a_count_keeps_its_floor(quantity, arguments):
+    optimal = est.Optimal(GUESS, 0.9, **arguments)
     assert assert_keeps_its_floor(optimal, COUNT, quantity, farthest=1e3) > 1.05
     assert efficiency(optimal, COUNT, quantity, [1e-6, 1e6]).min() >= 0.9 * (1 - 1e-4)
 
