@@ -292,9 +292,12 @@ def test_a_rule_that_is_not_proved_to_be_best_says_how_far_off_it_may_be():
         assert_keeps_its_floor(est.Optimal(GUESS, 0.9, loss=Linex(-1)), TypeII(2, 2), "rate")
 
 
+# With three or four failures the loss of a rate has no variance, which a simulation may notice.
+@pytest.mark.filterwarnings("ignore::pm_shrinkage.exceptions.HeavyTailedRiskWarning")
 def test_a_simulation_leaves_out_the_tests_that_have_no_rule():
+    optimal = est.Optimal(GUESS, 0.9)
     with pytest.warns(ApproximationWarning):
-        grid = pms.risk([est.Optimal(GUESS, 0.9)], TypeI(5, 1), "rate", {"scale": 1}, draws=4000)
+        grid = pms.risk([optimal], TypeI(5, 1), "rate", {"scale": 1}, draws=4000, random_seed=1)
     # The MLE of the rate has an infinite risk with two failures or fewer.
     assert grid.undefined.item() == pytest.approx(stats.binom.cdf(2, 5, 1 - np.exp(-1)), abs=0.03)
 
