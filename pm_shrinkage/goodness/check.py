@@ -18,6 +18,7 @@ from pm_shrinkage.estimators.sample import Sample
 from pm_shrinkage.estimators.shape_fit import Fit, ShapeSearch, log_likelihood
 from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import Family, Gamma, LogLogistic, LogNormal, Weibull
+from pm_shrinkage.goodness.ages import p_value_by_age
 from pm_shrinkage.goodness.resampling import Resampler
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.standard import Standard
@@ -32,15 +33,19 @@ SHAPED_FAMILIES = (Weibull(), LogNormal(), LogLogistic(), Gamma())
 MOST_FAILURES = 200
 
 _DRAWS, _MOST_BATCHES = 250, 4
-# Once this many simulated tests fit worse than the real one, the p-value is at least 0.1 and is
-# known to a tenth of itself, so the simulation stops (Besag and Clifford, 1991).
-_ENOUGH = 100
+_LEAST_SIMULATED = 1 / (_DRAWS * _MOST_BATCHES)
+# Once this many simulated tests fit worse than the real one, the p-value cannot end below the
+# level, and is known to a seventh of itself, so the simulation stops (Besag and Clifford, 1991).
+_ENOUGH = 50
 # With fewer simulated tests than this that can be checked, no p-value could fall below the level.
 _FEWEST = 20
 # Simulated fits are this rough, so ratios that are closer are tied, as those of inspections can be.
 _TIED = 1e-4
 # The power of the check on a known shape is against lives whose v is this many times as large.
 _STEEPER = 2.0
+# The check by age is for gross misfit only. Its p-value is multiplied by this, so that it adds at
+# most a hundredth to the false alarms (Bonferroni's inequality).
+_AGE_PENALTY = 100
 
 
 class Check(NamedTuple):
@@ -50,6 +55,8 @@ class Check(NamedTuple):
     power: float
     #: Whether the simulation was of a random part of the test.
     thinned: bool = False
+    #: Whether the failures by age are what rejects the family.
+    strays: bool = False
 
 
 @dataclass(frozen=True, repr=False)
@@ -95,7 +102,7 @@ class _Batch:
         """Return the statistic of each test that would have been given a p-value."""
         best = np.fmax.reduce([self._height(rival) for rival in rivals(family)])
         ratios = best - self._height(family)
-        return ratios[np.isfinite(ratios) & (self._rows.failures >= 2)]
+        return ratios[np.isfinite(ratios)]
 
 
 class Checker:
@@ -141,21 +148,38 @@ class Checker:
         best = max(self.fit(rival).log_likelihood for rival in fitted)
         return best - self.fit(family).log_likelihood
 
-    def check(self, family: Family) -> Check:
-        """Test a family against its rivals, or raise `UndefinedError` if that cannot be done."""
-        log_ratio = self._log_ratio(family)
+    def _against_rivals(self, family: Family) -> float:
+        """Return the p-value of the likelihood ratio."""
+        log_ratio = max(self._log_ratio(family), 0)
         if self._test.failures <= MOST_FAILURES:
-            return self._simulated(family)
+            return self._simulated_p_value(family)
         if not family.nuisance:
             # Twice the ratio against a family with one more parameter is chi-square.
-            return Check(special.chdtrc(1, max(2 * log_ratio, 0)), self._part._power(family))
+            return special.chdtrc(1, 2 * log_ratio)
         # The four shaped families lie in the generalised F, which has two more parameters. The
         # ratio against that is larger than against any of them, so its chi-square law is a bound.
-        bound = np.exp(-max(log_ratio, 0)) if family in SHAPED_FAMILIES else 1.0
-        if bound < 1 / (_DRAWS * _MOST_BATCHES):
-            return Check(bound, np.nan)
-        p_value, power, _ = self._part._simulated(family)
-        return Check(min(p_value, bound), power, thinned=True)
+        bound = np.exp(-log_ratio) if family in SHAPED_FAMILIES else 1.0
+        if bound < _LEAST_SIMULATED:
+            return bound
+        return min(bound, self._part._simulated_p_value(family))
+
+    def _by_age(self, family: Family) -> float:
+        return _AGE_PENALTY * p_value_by_age(self._test, self.fit(family).life)
+
+    def p_value(self, family: Family) -> float:
+        """Check a family, or raise `UndefinedError` if that cannot be done."""
+        return min(self._against_rivals(family), self._by_age(family))
+
+    def check(self, family: Family) -> Check:
+        """Return the p-value of a family, with the power of the check."""
+        p_value = self.p_value(family)
+        strays = p_value < LEVEL and p_value == self._by_age(family)
+        if self._test.failures <= MOST_FAILURES:
+            return Check(p_value, self._power(family), strays=strays)
+        if p_value < _LEAST_SIMULATED:
+            # The power no longer matters, and is not worth a large simulation.
+            return Check(p_value, np.nan, strays=strays)
+        return Check(p_value, self._part._power(family), bool(family.nuisance), strays)
 
     @cached_property
     def _part(self) -> Checker:
@@ -178,7 +202,7 @@ class Checker:
             self._batches[family, number] = self._simulate(self.fit(family).life, number)
         return self._batches[family, number]
 
-    def p_value(self, family: Family) -> float:
+    def _simulated_p_value(self, family: Family) -> float:
         """Return the share of the tests simulated under the fitted family that fit it no better."""
         observed, worse, total = self._log_ratio(family), 0, 0
         for number in range(_MOST_BATCHES):
@@ -189,9 +213,6 @@ class Checker:
         if total < _FEWEST:
             raise UndefinedError("too few simulated tests like this one have an MLE.")
         return (worse + 1) / (total + 1)
-
-    def _simulated(self, family: Family) -> Check:
-        return Check(self.p_value(family), self._power(family))
 
     def _power(self, family: Family) -> float:
         """Return the chance of finding the wrong lives that are easiest to find.

@@ -1,7 +1,10 @@
 """Tests like a given one, simulated under any life distribution.
 
-A test with a plan is run again by that plan. Any other keeps what its rows show of the way it was
-watched, as in the conditional bootstrap of Davison and Hinkley (1997):
+Each has as many failures as the real test. A likelihood ratio grows with their number, so with few
+failures its distribution over tests of all sizes would be the wrong one to judge it by.
+
+A test that was stopped by a failure is run again by its plan. Any other keeps what its rows show of
+the way it was watched, as in the conditional bootstrap of Davison and Hinkley (1997):
 
 - Each unit keeps its entry age, and each survivor the age at which it was last seen.
 - A unit that failed would have been watched until some later age, which is drawn from the
@@ -16,18 +19,23 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from pm_shrinkage.data.life_test import LifeTest, with_evident_plan
 from pm_shrinkage.data.rows import NO_ROWS, Group, Rows, group
 from pm_shrinkage.data.simulation import draw_hazards, observe
+from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.numerics.lifetime import Lifetime
-from pm_shrinkage.plans import Hybrid, Plan
+from pm_shrinkage.numerics.roots import find_root
+from pm_shrinkage.plans import Plan, TypeII
 
 # More windows than this are pooled, which bounds the size of a simulated test.
 _MOST_WINDOWS = 48
 _ENTRY_STRATA = 6
 # A censoring hazard this large leaves no unit under observation, yet can be added and taken away.
 _CERTAIN = 50.0
+# One round of rejection sampling nearly always suffices, unless the sum cannot be reached.
+_MOST_ROUNDS = 10
 
 
 class Windows(NamedTuple):
@@ -88,7 +96,7 @@ class Resampler:
     """Simulates tests that are run, or watched, as one real test was."""
 
     def __init__(self, test: LifeTest) -> None:
-        self._plan = _bounded(with_evident_plan(test).plan, test.failures)
+        self._plan = _plan_of_fixed_failures(test)
         held = test.counts > 0
         entry, lower, upper = test.entry[held], test.lower[held], test.upper[held]
         counts, survived = test.counts[held], np.isinf(upper)
@@ -130,28 +138,27 @@ class Resampler:
         self, windows: Windows, life: Lifetime, draws: int, rng: np.random.Generator
     ) -> Rows:
         chance = windows.failure_chance(life)
-        failures = rng.binomial(windows.counts.astype(int), chance, (draws, len(chance)))
-        # Each test has a slot for each of its failures, and spare slots up to the longest test's.
-        totals = failures.sum(axis=1)
-        used = np.arange(max(totals.max(), 1)) < totals[:, None]
-        window = np.full(used.shape, chance.argmax())
-        window[used] = np.repeat(np.tile(np.arange(len(chance)), draws), failures.ravel())
+        total = len(self._entry)
+        failures = _binomials_with_sum(windows.counts.astype(int), chance, total, draws, rng)
+        # The window of each failure in each test.
+        indices = np.tile(np.arange(len(chance)), draws)
+        window = np.repeat(indices, failures.ravel()).reshape(draws, total)
         entry, end = windows.entry[window], windows.end[window]
         log_survival = life.log_survival(windows.entry)[window]
-        ages = life.time_at(log_survival + np.log1p(-chance[window] * rng.random(used.shape)))
+        ages = life.time_at(log_survival + np.log1p(-chance[window] * rng.random(window.shape)))
         lower, upper = self._recorded(np.clip(ages, entry, end), entry, end, rng)
 
         ended = windows.end < np.inf
         left = (windows.counts - failures)[:, ended]
         rows = Rows(
-            _packed(used & (lower == upper), lower, upper),
+            _packed(lower == upper, lower, upper),
             group(windows.end[ended], left) if ended.any() else NO_ROWS,
-            _packed(used & (lower < upper), lower, upper),
+            _packed(lower < upper, lower, upper),
         )
         if not self._late:
             return rows
         survivors = np.broadcast_arrays(windows.entry[ended], windows.end[ended], left)
-        both = zip(survivors, (entry, lower, used), strict=True)
+        both = zip(survivors, (entry, lower, np.ones_like(entry)), strict=True)
         return rows._replace(followed=Group(*(np.concatenate(pair, axis=1) for pair in both)))
 
     def _recorded(
@@ -178,10 +185,34 @@ class Resampler:
         return bounds[0], bounds[1]
 
 
-def _bounded(plan: Plan | None, failures: int) -> Plan | None:
-    """Cap the failures of a timed test far above those seen, so that a huge n costs nothing."""
+def _plan_of_fixed_failures(test: LifeTest) -> Plan | None:
+    """Return the plan by which a failure stopped the test, if one did."""
+    plan = with_evident_plan(test).plan
     if plan is None or plan.stop is None:
         return plan
-    # Ten standard deviations of a Poisson count, and more where it is skewed.
-    cap = int(failures + 10 * np.sqrt(failures) + 20)
-    return Hybrid(plan.n, min(cap, plan.r or plan.n), plan.stop)
+    return TypeII(plan.n, plan.r) if test.failures == plan.r else None
+
+
+def _binomials_with_sum(
+    counts: np.ndarray, chances: np.ndarray, total: int, draws: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw rows of independent binomials, given that each row adds up to `total`."""
+    # Given the sum, only the ratios of the odds matter. So all the odds are scaled until that sum
+    # is the mean. The share of the rows that hit it is then about 0.4 over the sum's spread.
+    log_odds = special.logit(chances)
+    shift = find_root(
+        lambda shift: special.expit(log_odds + shift) @ counts - total,
+        0.0,
+        lowest=-_CERTAIN,
+        highest=_CERTAIN,
+        tolerance=1e-3,
+    )
+    chances = special.expit(log_odds + shift)
+    spread = np.sqrt(counts @ (chances * (1 - chances)))
+    kept = np.empty((0, len(counts)), dtype=int)
+    for _ in range(_MOST_ROUNDS):
+        rows = rng.binomial(counts, chances, (int(draws * (1.5 + 3.3 * spread)), len(counts)))
+        kept = np.r_[kept, rows[rows.sum(axis=1) == total]]
+        if len(kept) >= draws:
+            return kept[:draws]
+    raise UndefinedError("the fitted lives could not give this many failures.")

@@ -78,6 +78,8 @@ def _row(checker: Checker, family: Family, quantities: list[Quantity]) -> dict[s
         row.update(p_value=check.p_value, power=check.power)
         if check.thinned:
             notes.insert(0, f"Simulated for a random part with about {MOST_FAILURES} failures.")
+        if check.strays:
+            notes.insert(0, "The failures by age stray far from the fit: see plot_probability.")
         if check.p_value >= LEVEL and check.power < LITTLE_POWER:
             notes.insert(0, "The check has little power.")
     return {**row, "note": " ".join(notes)}
@@ -111,13 +113,19 @@ def compare_families(
         family does not fit. ``attrs["power"]`` maps each repr to the chance that the check would
         have found a wrong family. Where that is below a half, a high p-value shows little.
 
+    See Also
+    --------
+    plot_probability : The same question, answered by eye.
+
     Notes
     -----
     A family of known shape is tested by its likelihood ratio against the same family with a free
     power of time: the exponential against the Weibull. Any other is tested against the best of the
     Weibull, log-normal, log-logistic and gamma. The p-value comes from up to 1,000 tests simulated
-    under the fitted family and the plan. With no plan they keep the entry ages, censoring ages and
-    inspections of the data. Beyond 200 failures, large-sample laws help to bound the time.
+    under the fitted family and the plan, each with as many failures as the real one. With no plan
+    they keep the entry ages, censoring ages and inspections of the data. Beyond 200 failures,
+    large-sample laws help to bound the time. From 50 failures on, a family is also rejected if the
+    failures in bands of age are far from those that it expects, however poor its rivals are.
 
     Examples
     --------

@@ -114,7 +114,14 @@ class _RoundLogTicks(ticker.LogLocator):
         # Matplotlib reckons on shorter labels than numbers written in full.
         room = int(np.clip(self.axis.get_tick_space() * 0.6, 3, 6))  # type: ignore[union-attr]
         if decades < 0.8:
-            return ticker.MaxNLocator(room, steps=[1, 2, 5, 10]).tick_values(vmin, vmax)
+            # Even steps crowd together toward the top of a log axis, where some must then go.
+            kept: list[float] = []
+            for tick in ticker.MaxNLocator(room, steps=[1, 2, 5, 10]).tick_values(vmin, vmax)[::-1]:
+                if vmin <= tick <= vmax and (
+                    not kept or np.log10(kept[-1] / tick) > 0.6 * decades / room
+                ):
+                    kept.append(tick)
+            return np.array(kept[::-1])
         multiples = (1, 2, 5) if 3 * decades < room else (1, 3) if 2 * decades < room else (1,)
         return ticker.LogLocator(subs=multiples, numticks=room + 1).tick_values(vmin, vmax)
 

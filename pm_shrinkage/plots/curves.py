@@ -8,7 +8,7 @@ import numpy as np
 
 from pm_shrinkage.data.likelihood import likelihood_of
 from pm_shrinkage.data.rows import Rows
-from pm_shrinkage.numerics import take
+from pm_shrinkage.numerics import Array, take
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.plots.canvas import FARTHEST
 from pm_shrinkage.posteriors import Posterior
@@ -47,17 +47,20 @@ def scale_of(quantity: Quantity) -> Scale:
 
 def laws(exact: Posterior) -> tuple[Distribution | None, Distribution]:
     """Return the prior, if it is proper, and the posterior."""
-    after = distribution(Rows.of(exact.test), exact.prior, exact.family)
+    after = exact._distribution
     proper = is_proper(exact.prior.parts(after.life))
     return distribution(Rows(), exact.prior, exact.family) if proper else None, after
 
 
+def _below(law: Distribution, quantity: Quantity, values: Array) -> Array:
+    """Return the cumulative probability, without the costly digits of its far tails."""
+    return law.tails(quantity, np.log(values), far=False)[0]
+
+
 def finite_chance(law: Distribution, quantity: Quantity) -> float:
     """Return the probability that the quantity is finite, as a log-logistic mean may not be."""
-    # The cumulative probability may be costly, and few quantities need it.
-    if law.quantile(quantity, 1 - _LEAST_MASS, _LEAST_MASS) < np.inf:
-        return 1.0
-    return float(law.cdf(quantity, np.finfo(float).max))
+    chance = float(_below(law, quantity, np.finfo(float).max)) if quantity.ceiling == np.inf else 1
+    return 0.0 if chance < _LEAST_MASS else 1.0 if chance > 1 - _LEAST_MASS else chance
 
 
 def _span(law: Distribution, quantity: Quantity, tail: float) -> np.ndarray:
@@ -100,7 +103,7 @@ def point_masses(law: Distribution, quantity: Quantity) -> dict[float, float]:
         # Nothing fails before a location, so a reliability can be exactly 1.
         candidates.add(quantity.ceiling)
     masses = {
-        value: float(np.ptp(law.cdf(quantity, value * np.array([1 - 1e-11, 1 + 1e-11]))))
+        value: float(np.ptp(_below(law, quantity, value * np.array([1 - 1e-11, 1 + 1e-11]))))
         for value in candidates
     }
     return {value: mass for value, mass in masses.items() if mass > _LEAST_MASS}
@@ -109,7 +112,7 @@ def point_masses(law: Distribution, quantity: Quantity) -> dict[float, float]:
 def density(law: Distribution, quantity: Quantity, edges: np.ndarray) -> np.ndarray:
     """Return the mean density in each cell, leaving out any point masses."""
     values = scale_of(quantity).value(edges)
-    below = law.cdf(quantity, values)
+    below = _below(law, quantity, values)
     for value, mass in point_masses(law, quantity).items():
         below = below - mass * (values >= value)
     return np.maximum(np.diff(below), 0) / np.diff(edges)

@@ -9,13 +9,13 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import axis
 from pm_shrinkage.numerics import Array, quiet
 from pm_shrinkage.numerics.standard import Standard
 from pm_shrinkage.plots import canvas
+from pm_shrinkage.plots.band import reliability_quantiles
 from pm_shrinkage.plots.empirical import Estimate, estimates
 from pm_shrinkage.posteriors import Posterior
-from pm_shrinkage.quantities import LOCATION, SHAPE, Quantile, Reliability
+from pm_shrinkage.quantities import LOCATION, SHAPE, Quantile
 
 _POINTS = 30
 # More points than this are drawn small.
@@ -109,8 +109,7 @@ def plot_probability(exact: Posterior, *, prob: float = 0.9, ax: Axes | None = N
     prob = _checks.scalar("prob", prob, above=0, below=1)
     times = _times(exact, log=paper.log_time)
     chances = [(1 + prob) / 2, 0.5, (1 - prob) / 2]
-    survival = exact.quantile(Reliability(axis("time", times)), chances)
-    low, median, high = 100 * (1 - survival.transpose("quantile", "time").values)
+    low, median, high = 100 * (1 - reliability_quantiles(exact, times, chances))
 
     ax = canvas.as_axes(ax)
     (canvas.use_log if paper.log_time else canvas.use_linear)(ax.xaxis)

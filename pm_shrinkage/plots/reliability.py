@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import axis
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.plots import canvas
+from pm_shrinkage.plots.band import reliability_mean, reliability_quantiles
 from pm_shrinkage.plots.empirical import Estimate, estimates
 from pm_shrinkage.posteriors import Posterior
-from pm_shrinkage.quantities import LOCATION, Quantile, Reliability
+from pm_shrinkage.quantities import LOCATION, Quantile
 
 _POINTS = 60
 # More marks than this would merge into a thick line.
@@ -54,8 +54,8 @@ def plot_reliability(
     if until is None:
         until = exact.quantile(Quantile(0.9), 0.5) if test.totals or not last else 1.05 * last
     times = _times(exact, _checks.scalar("until", until, above=0))
-    curve = Reliability(axis("time", times))
-    mean, band = exact.mean(curve), exact.interval(curve, prob)
+    mean = reliability_mean(exact, times)
+    band = reliability_quantiles(exact, times, [(1 - prob) / 2, (1 + prob) / 2])
 
     ax = canvas.as_axes(ax)
     ax.plot(times, mean, color=canvas.POSTERIOR, linewidth=2, label="Posterior mean")
@@ -67,7 +67,8 @@ def plot_reliability(
         color = "0.15" if each is found[-1] else "0.65"
         lowest = min(lowest, _steps(ax, each, min(last, until), color))
     if life := canvas.guessed_life(exact):
-        ax.plot(times, curve.value(life), color=canvas.GUESS, linestyle="--", label="Guess")
+        guess = np.exp(life.log_survival(times))
+        ax.plot(times, guess, color=canvas.GUESS, linestyle="--", label="Guess")
     margin = 0.04 * (1 - lowest) or 0.01
     ax.set(xlim=(times[0], until), ylim=(max(lowest - margin, -margin / 2), 1 + margin))
     ax.set(xlabel="Time", ylabel="Reliability")

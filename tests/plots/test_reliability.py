@@ -35,9 +35,17 @@ def test_kaplan_meier_is_scipys(rows):
     np.testing.assert_allclose(level, stats.ecdf(data).sf.evaluate(at), atol=1e-12)
 
 
-@given(ROWS)
-def test_turnbull_is_kaplan_meier_without_intervals(rows):
-    test = pms.LifeTest.from_events(*zip(*rows, strict=True))
+@given(ROWS, st.integers(0, 7))
+def test_with_late_entry_both_estimates_count_only_the_units_at_risk(rows, wait):
+    # One unit is at risk throughout, so that the estimate never falls to 0.
+    times, failed, counts = map(np.array, zip(*rows, (9, False, 1), strict=True))
+    entry = np.where(times % 2, 0, np.minimum(wait, times - 1))
+    test = pms.LifeTest.from_events(times, failed, counts, entry=entry)
+    hazards = [
+        counts[failed & (times == t)].sum() / counts[(entry < t) & (t <= times)].sum()
+        for t in np.unique(times[failed])
+    ]
+    np.testing.assert_allclose(kaplan_meier(test).level, np.cumprod(1 - np.array(hazards)))
     np.testing.assert_allclose(turnbull(test), kaplan_meier(test), atol=1e-5)
 
 
@@ -102,3 +110,10 @@ def test_a_second_parameter_gives_the_same_curve_as_single_times(ax, drawn, prio
     exact = pms.posterior(pms.LifeTest.type2([5, 6, 6.5, 8, 11], n=8), prior, family)
     t, mean = drawn(pms.plot_reliability(exact, ax=ax), "Posterior mean").get_data()
     assert mean[40] == pytest.approx(exact.mean(pms.Reliability(t[40])), rel=1e-8)
+
+
+def test_the_mean_without_a_closed_form_is_within_a_hair_of_the_exact_one(ax, drawn):
+    prior = priors.independent(priors.between(5, 20), priors.between(0.2, 1, of="shape"))
+    exact = pms.posterior(pms.LifeTest.type2([5, 6, 8, 11], n=8), prior, families.LogNormal())
+    t, mean = drawn(pms.plot_reliability(exact, ax=ax), "Posterior mean").get_data()
+    assert mean[40] == pytest.approx(exact.mean(pms.Reliability(t[40])), abs=1e-4)
