@@ -133,6 +133,16 @@ def written(cell: Cell) -> str:
     return text[2:-1] if text[:2] == '="' and text[-1] == '"' else text.removeprefix("'")
 
 
+def all_written(cells: Sequence[Any]) -> Sequence[str]:
+    """Return many cells as text: at once, if none has a mark that `written` would take off."""
+    try:
+        text = "".join(cells)
+    except TypeError:
+        return list(map(written, cells))
+    plain_text = text.isascii() and "'" not in text and '="' not in text
+    return list(map(str.strip if plain_text else written, cells))
+
+
 def quoted(cell: Cell) -> str:
     """Return a cell for a message: short, on one line and free of control characters."""
     text = written(cell)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pm_shrinkage._labels import counted
-from pm_shrinkage.reading.cells import as_cell, as_number, is_absent, quoted, written
+from pm_shrinkage.reading.cells import all_written, as_cell, as_number, is_absent, quoted, written
 from pm_shrinkage.reading.columns import FEW_LEVELS, Column, find, listed
 from pm_shrinkage.reading.options import Options
 from pm_shrinkage.reading.table import Table
@@ -127,4 +127,6 @@ def _values(table: Table, column: Column) -> pd.Series:
         if all(is_absent(column.cells[code]) for code in np.flatnonzero(np.isnan(numbers))):
             whole = np.all((numbers == np.floor(numbers)) & (np.abs(numbers) < 2**53))
             return pd.Series(column.spread(numbers.astype(np.int64) if whole else numbers))
-    return pd.Series(column.spread(np.array([written(c) or None for c in column.cells], object)))
+    texts = np.array(all_written(column.cells), dtype=object)
+    texts[texts == ""] = None
+    return pd.Series(column.spread(texts))

@@ -122,7 +122,7 @@ def _gives_modes(column: Column, survivors: np.ndarray) -> bool:
     """Whether a column describes only the failures."""
     if not len(survivors) or column.header.stress:
         return column.names_modes
-    if len(codes := np.unique(column.codes[survivors])) > FEW_LEVELS:
+    if len(codes := np.flatnonzero(np.bincount(column.codes[survivors]))) > FEW_LEVELS:
         return False
     said = {words.spelling(written(column.cells[code])) for code in codes}
     nothing = words.MISSING | {""} | (words.SURVIVED_VALUES - {"c", "p", "s"})

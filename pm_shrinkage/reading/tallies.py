@@ -190,14 +190,15 @@ def _inspected(
         return None, failures, tested - failures
     table.notes.append("The rows follow the same units from one inspection to the next.")
     steps = failures[readouts.later] - failures[readouts.earlier]
-    borne_out = "tested" in table.columns and len(table.columns["tested"].cells) > len(
-        readouts.first
-    )
+    sizes = table.columns["tested"].codes if "tested" in table.columns else np.zeros(len(times))
+    # Numbers on test that fall with the failures show that they are new ones.
+    borne_out = np.any(sizes[readouts.later] != sizes[readouts.earlier])
     # Three rises in a row are unusual among the failures of successive periods.
     if (
         len(steps) > 2
         and steps.min() >= 0
         and np.sum(steps > 0) > 1
+        and failures[readouts.earlier].any()
         and not (cumulative or borne_out)
     ):
         table.doubts.append(

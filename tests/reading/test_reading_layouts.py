@@ -4,11 +4,12 @@ import ast
 import io
 import re
 import warnings
+from random import Random
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import pm_shrinkage as pms
@@ -208,6 +209,8 @@ def test_ages_at_entry_share_the_unit_of_the_times():
     st.lists(st.lists(st.integers(0, 5), min_size=2, max_size=4), min_size=1, max_size=3),
     st.randoms(),
 )
+@example([[0, 0, 1], [0, 0, 1], [0, 1, 2]], Random(0))
+@example([[0, 0, 1], [0, 1]], Random(0))
 def test_readouts_of_several_ovens_keep_every_unit_in_any_order(ovens, random):
     lines, expected = [], {}
     for oven, failures in enumerate(ovens):
