@@ -19,8 +19,10 @@ from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.plans import Plan
 from pm_shrinkage.quantities import SCALE, Guess, Quantity, QuantityLike
-from pm_shrinkage.risks import efficiency, risk
+from pm_shrinkage.risks import risk
 from pm_shrinkage.risks.grids import Seed
+from pm_shrinkage.risks.problem import ratio
+from pm_shrinkage.risks.study import PAIRED
 
 
 def own_guess(estimator: Estimator, guess: Guess | None) -> Guess:
@@ -137,10 +139,15 @@ class RiskComparison:
             warnings.simplefilter("ignore", UndefinedRiskWarning)
             result = self.risks(estimator, {self._moved: truth}).transpose(..., *dims)
         own, base = result["risk"].values
-        ratio = efficiency(result, "baseline")
+        # This is what `efficiency` gives. A search would spend a quarter of its time on the labels.
+        if "baseline" in result.dims:
+            found = {name: result[name].values[0, 1] for name in PAIRED}
+        else:
+            own_error, base_error = result["error"].values
+            found = ratio(base, own, base_error, own_error)
         return Outcome(
-            efficiency=ratio.values[0],
-            error=ratio["error"].values[0],
+            efficiency=found["efficiency"],
+            error=found["efficiency_error"],
             risk=own,
             baseline_risk=base,
             simulated="simulation" in result["method"].values,

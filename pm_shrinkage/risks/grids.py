@@ -61,7 +61,9 @@ def has_infinite_truth(quantity: Quantity, truth: Truth, family: Family) -> Numb
     cells = Grid(quantity, truth)
     quantity, truth = cells.bind((quantity, truth))
     logs = stack([quantity.log_value(life) for life in truth.extremes(family)])
-    return cells.wrap((logs == np.inf).any(axis=0)) == 1
+    infinite = (logs == np.inf).any(axis=0)
+    # Labelling costs more than the rest, and is seldom needed.
+    return cells.wrap(infinite) == 1 if infinite.any() else False
 
 
 def _infinite_truth(problem: RiskProblem) -> str:
@@ -96,8 +98,10 @@ def _blanked(grid: xr.Dataset, lost: Number, message: str) -> xr.Dataset:
 def _without_unusable_truths(grid: xr.Dataset, problem: RiskProblem) -> xr.Dataset:
     """Blank the cells whose truth is infinite, or too small for the loss to divide by."""
     asked = problem.quantity, problem.truth, problem.family
-    message = f"The risk is NaN in some cells: {_infinite_truth(problem)}"
-    grid = _blanked(grid, has_infinite_truth(*asked), message)
+    if np.any(infinite := has_infinite_truth(*asked)):
+        grid = _blanked(
+            grid, infinite, f"The risk is NaN in some cells: {_infinite_truth(problem)}"
+        )
     if not _divisor(problem.quantity, problem.loss):
         return grid
     return _blanked(
