@@ -49,6 +49,8 @@ _USUAL_SPACING = 1.3
 _LONG_SPACING, _FEW_FAILURES, _MANY_FAILURES = 2.0, 0.9, 0.1
 # The cumulative hazards that a sample may show when the true one is among the `LAST_HAZARDS`.
 _SEEMING_HAZARDS = 0.3, 300
+# A sample from a very short true life is stretched this share of the way back to a usual one.
+_SHARE_MISTAKEN = 0.5
 # Where lives have a long right tail, the log chance of the middle probe along it.
 _LONG_TAIL = -100.0
 # No probe has a life of more than this many scales, so that its square is still a float.
@@ -194,7 +196,7 @@ class Probes:
         usual = self._terms(estimator, self._sample(self._usual, lives), lives, log_density)
         found = [spread.left_beyond(usual[:3]), spread.right_beyond(usual[3:])]
         # A short life may also be taken for a far longer one, though still a short one.
-        stretches = [np.divide(RIGHT_PROBES, 2)]
+        stretches = [np.multiply(RIGHT_PROBES, _SHARE_MISTAKEN)]
         if self._problem.truth.divisor:
             stretches = [np.log(LAST_HAZARDS) - np.log(seeming) for seeming in _SEEMING_HAZARDS]
         short = given.at(spread.centre - y[3:])
@@ -277,6 +279,7 @@ class Probes:
 
         def along(lowest: float, share_of_edge: Function) -> Array:
             y = lead(left_probes(lowest), self._ndim)
+            # Any cumulative hazard well above the edge leaves the other units running.
             first, beyond_stop = np.broadcast_arrays(edge * share_of_edge(y), 2 * edge + 1)
             hazards = np.stack([first, beyond_stop], axis=-1)[..., : self._sizes[0]]
             terms = self._terms(estimator, problem.samples([hazards], life, self._ndim), life, y)
