@@ -22,8 +22,9 @@ _CELLS = 160
 _LEAST_MASS = 1e-5
 # A profile likelihood looks at shapes up to this factor beyond those that the posterior holds.
 _SHAPE_REACH = 100.0
-# It then looks again between the neighbours of the best, each time three times as closely.
-_ZOOMS, _ZOOM = 4, np.linspace(0, 1, 7)[:, None]
+# It then looks again between the neighbours of the best, each time three times as closely, until
+# their log likelihoods are nearly level with it.
+_MOST_ZOOMS, _ZOOM, _LEVEL = 14, np.linspace(0, 1, 7)[:, None], 0.02
 
 
 class Scale(NamedTuple):
@@ -149,11 +150,13 @@ def log_likelihood(
     if not family.nuisance:
         return height_for(family.standard_lifetime)
     others, best = _others(exact, after)[:, None], np.full(len(values), -np.inf)
-    for _ in range(1 + _ZOOMS):
+    for _ in range(1 + _MOST_ZOOMS):
         heights = height_for(family.given(scale_of(family.nuisance).value(others)))
         best, top = np.maximum(best, heights.max(axis=0)), heights.argmax(axis=0)
-        others = np.broadcast_to(others, heights.shape)
-        low, high = (take(others, np.clip(top + side, 0, len(others) - 1)) for side in (-1, 1))
+        sides = [np.clip(top + side, 0, len(others) - 1) for side in (-1, 1)]
+        if not any(np.any(best - take(heights, side) > _LEVEL) for side in sides):
+            break
+        low, high = (take(np.broadcast_to(others, heights.shape), side) for side in sides)
         others = low + (high - low) * _ZOOM
     return best
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -14,6 +16,8 @@ from pm_shrinkage.quantities import Quantity, QuantityLike
 
 # An interval with no upper end is drawn to this multiple of the largest value shown.
 _ENDLESS = 2.0
+# A longer name, such as the repr of a prior, is wrapped so that it leaves room for the picture.
+_LONGEST_NAME, _WRAPPED = 60, 40
 
 
 @quiet
@@ -59,7 +63,9 @@ def plot_estimates(
         interval = np.array(canvas.as_posterior(exact).interval(quantity, prob))
         guess = canvas.guessed(exact, exact.family.quantity(quantity))
 
-    ax = canvas.as_axes(ax, (canvas.SIZE[0], 1.3 + 0.28 * len(table)))
+    labels = [_label(key) for key in table.index]
+    lines = max((label.count("\n") for label in labels), default=0)
+    ax = canvas.as_axes(ax, (canvas.SIZE[0], 1.3 + (0.28 + 0.17 * lines) * len(table)))
     shown = np.r_[values, interval, guess or np.nan]
     shown = shown[shown < canvas.FARTHEST]
     if canvas.spans_decades(shown, 20):
@@ -85,10 +91,16 @@ def plot_estimates(
             fontsize="small",
             style="italic",
         )
-    names = (", ".join(map(str, key)) if isinstance(key, tuple) else key for key in table.index)
-    ax.set_yticks(rows, [canvas.plain(name) for name in names])
+    ax.set_yticks(rows, labels)
     ax.set(ylim=(len(table) - 0.4, -0.6), xlabel=canvas.title(name), axisbelow=True)
     ax.use_sticky_edges = False
     ax.grid(axis="y", color="0.92")
     ax.tick_params(axis="y", length=0)
     return canvas.finish(ax, **canvas.legend_above(2))
+
+
+def _label(key: object) -> str:
+    name = canvas.plain(", ".join(map(str, key)) if isinstance(key, tuple) else key)
+    if len(name) <= _LONGEST_NAME:
+        return name
+    return textwrap.fill(name, _WRAPPED, break_long_words=False)

@@ -37,3 +37,10 @@ def test_names_are_not_read_as_mathtext(ax):
 def test_a_missing_column_is_named():
     with pytest.raises(ValueError, match=r"quantity must be one of 'rate', got 'mean_life'"):
         pms.plot_estimates(pms.compare(TUBES, GUESS, ["rate"]))
+
+
+def test_a_long_name_leaves_room_for_the_picture():
+    prior = pms.priors.heavy_tailed(pms.priors.between(1000, 10_000, of=pms.Quantile(0.1)))
+    ax = pms.plot_estimates(pd.DataFrame({"mean_life": [3.0]}, [repr(pms.estimators.Bayes(prior))]))
+    ax.figure.draw_without_rendering()
+    assert ax.get_position().width > 0.4

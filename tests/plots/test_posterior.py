@@ -5,6 +5,9 @@ from scipy import optimize, stats
 
 import pm_shrinkage as pms
 from pm_shrinkage import families, priors
+from pm_shrinkage.numerics import quiet
+from pm_shrinkage.plots import curves
+from pm_shrinkage.quantities import MEAN_LIFE
 
 TUBES, FANS = pms.load_dataset("tubes"), pms.load_dataset("fans")
 TIME_ON_TEST = 124_913.5
@@ -130,3 +133,26 @@ def test_an_improper_prior_is_left_out():
 def test_bad_arguments_are_named(arguments, error, words):
     with pytest.raises(error, match=words):
         pms.plot_posterior(**{"exact": CONJUGATE, **arguments})
+
+
+def test_the_profile_of_a_log_logistic_mean_follows_its_ridge_toward_a_shape_of_one():
+    times = np.array([1.0, 2, 4, 9, 30])
+    prior = priors.independent(
+        priors.between(1, 20, of="scale"), priors.between(0.5, 4, of="shape")
+    )
+    exact = pms.posterior(pms.LifeTest.complete(times), prior, families.LogLogistic())
+    means = np.array([10, 1e3, 1e6])
+    found = quiet(curves.log_likelihood)(exact, curves.laws(exact)[1], MEAN_LIFE, means)
+    shapes = 1 + np.geomspace(1e-8, 5, 4000)[:, None]
+    scales = means * np.sinc(1 / shapes)
+    right = stats.fisk.logpdf(times[:, None, None], shapes, scale=scales).sum(axis=0).max(axis=0)
+    np.testing.assert_allclose(found, right, atol=0.01)
+
+
+def test_a_quantity_at_an_age_is_drawn_for_late_entry(ax, drawn):
+    test = pms.LifeTest.from_events([6, 7, 9, 9], [1, 1, 1, 0], entry=[5, 5, 6.5, 5])
+    exact = pms.posterior(test, priors.InverseGamma(3, 20))
+    pms.plot_posterior(exact, pms.RemainingLife(4), ax=ax)
+    x, height = drawn(ax, "Exact posterior").get_data()
+    assert ax.get_xlabel() == "Mean remaining life at age 4"
+    np.testing.assert_allclose(height, x * stats.invgamma(6, scale=29.5).pdf(x), atol=2e-3)
