@@ -45,11 +45,13 @@ def _scan(log_f: Integrand, cells: int, x: np.ndarray, *, from_zero: bool) -> li
     return [cell[order], places[order], values[order]]
 
 
-def log_trapezoid(log_f: Integrand, cells: int, x: np.ndarray, *, even: bool = False) -> Array:
+def log_trapezoid(
+    log_f: Integrand, cells: int, x: np.ndarray, *, even: bool = False, most: float = np.inf
+) -> Array:
     """Return the log of each cell's integral, starting from the evenly spaced nodes x.
 
     Every peak must show at those nodes, or lie uphill from one end. For an `even` function they
-    start at 0, and so does the integral.
+    start at 0, and so does the integral. A cell that needs over `most` nodes at once gets NaN.
     """
 
     def defined(cell: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -73,8 +75,9 @@ def log_trapezoid(log_f: Integrand, cells: int, x: np.ndarray, *, even: bool = F
         # A large logarithm has only so many digits after the point.
         done = np.abs(total - result[cell[starts]]) < _AGREEMENT + 1e-12 * np.abs(top)
         done &= np.maximum.reduceat(np.where(counts, drop, 0), starts) < _RESOLVED + 1e-6 * abs(top)
-        result[cell[starts]] = total
-        linked &= (counts | np.roll(counts, -1)) & ~(done | np.isinf(top)).repeat(sizes)
+        crowded = ~done & (sizes > most)
+        result[cell[starts]] = np.where(crowded, np.nan, total)
+        linked &= (counts | np.roll(counts, -1)) & ~(done | crowded | np.isinf(top)).repeat(sizes)
         if not linked.any():
             break
         step /= 2

@@ -16,7 +16,7 @@ from pm_shrinkage.numerics.decay import Ends
 from pm_shrinkage.numerics.peaks import Peak, edges_around, find_peak, heaviest
 from pm_shrinkage.numerics.roots import find_root
 from pm_shrinkage.numerics.special import log_gamma_peak, log_sum
-from pm_shrinkage.priors.kernels import GammaKernel, Point
+from pm_shrinkage.priors.kernels import GammaKernel
 from pm_shrinkage.priors.kernels.hierarchy import Hierarchy
 from pm_shrinkage.priors.kernels.new_lot import Density
 
@@ -48,7 +48,7 @@ def _peaks(hierarchy: Hierarchy, c: np.ndarray) -> list[Peak]:
     typical, (centre, width) = hierarchy.typical, hierarchy.alike
     log_f = partial(hierarchy.log_given_m, k=c**-2.0)
     rough = np.minimum(np.hypot(width, c / np.sqrt(len(hierarchy.totals.failures))), 1)
-    starts = [centre] if typical.concave else [centre, typical.centre]
+    starts = [centre, *(peak.centre for peak in hierarchy.other_peaks)]
     return [find_peak(log_f, start + 0 * c, rough, *typical.limits) for start in starts]
 
 
@@ -83,7 +83,7 @@ def _rows(hierarchy: Hierarchy, fineness: float) -> tuple[np.ndarray, np.ndarray
 
 def nodes_of(hierarchy: Hierarchy, fineness: float) -> Nodes | None:
     """Return the grid, with every step divided by `fineness`, or None if no grid will do."""
-    if isinstance(hierarchy.typical, Point) or (rows := _rows(hierarchy, fineness)) is None:
+    if (rows := _rows(hierarchy, fineness)) is None:
         return None
     c, log_row_weight = rows
     k, peaks = c**-2.0, _peaks(hierarchy, c)

@@ -18,6 +18,7 @@ from pm_shrinkage.families import Family
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.priors.base import Borrowed, Prior, as_prior
 from pm_shrinkage.priors.direct import JEFFREYS
+from pm_shrinkage.priors.hedged import spikes
 from pm_shrinkage.priors.kernels import Kernel, Part
 from pm_shrinkage.priors.kernels.cells import batch_of
 from pm_shrinkage.priors.kernels.hierarchy import Hierarchy, Totals
@@ -126,6 +127,12 @@ class FromLots(Borrowed):
             raise ValueError(
                 f"prior must be on the typical lot's life alone, got {self.prior!r}. Lots are "
                 "covered only where the shape is known, as in Weibull(2)."
+            )
+        if spikes(self.prior):
+            raise ValueError(
+                f"prior must have no point mass, got {self.prior!r}, under which a new lot's "
+                "density is infinite at the guess. Use robust(prior), or put the spike on the new "
+                "lot with spike_and_slab(guess, from_lots(tests), weight)."
             )
         self._set(spread=_checks.number("spread", self.spread, at_least=0))
 

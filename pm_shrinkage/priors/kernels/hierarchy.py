@@ -22,18 +22,20 @@ from pm_shrinkage.data.likelihood import Likelihood, likelihood_of
 from pm_shrinkage.data.rows import Rows, group
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import UNIT_EXPONENTIAL
-from pm_shrinkage.numerics.peaks import edges_around, find_peak
+from pm_shrinkage.numerics.peaks import Peak, edges_around, find_peak
 from pm_shrinkage.numerics.quadrature import log_integrate
 from pm_shrinkage.numerics.special import exp_remainder, log_gamma_peak, log_gamma_ratio
 from pm_shrinkage.numerics.trapezoid import log_trapezoid
 from pm_shrinkage.priors.kernels.base import Kernel
-from pm_shrinkage.priors.kernels.closed import GammaKernel, Point
+from pm_shrinkage.priors.kernels.closed import GammaKernel
 from pm_shrinkage.priors.kernels.numeric import Laplace
 
 # The exponential of a number within this of 0 is far from overflow, and so is a product of two.
 _SAFE_LOG = 300.0
 # The first nodes of an integral over m, and the first step of one over c, before their sinh.
 _FIRST_NODES, _FIRST_STEP = np.arange(-3, 4) * 0.7, 0.5
+# An integral over m that needs more nodes than this has a kink, and is left to adaptive panels.
+_MOST_NODES = 300
 # The first nodes reach this many times the spread.
 _SPREADS = 8.0
 # So many integrals over m are taken at once.
@@ -114,17 +116,16 @@ class Hierarchy:
     @cached_property
     def alike(self) -> tuple[float, float]:
         """Roughly the centre and the width of m if the lots are all alike, so that c is 0."""
-        if isinstance(self.typical, Point):
-            return float(self.typical.centre), 0.0
         rough = Laplace(self.typical, self.totals.together())
         if isinstance(self.typical, GammaKernel) and not np.all(rough.decays.margin > 0):
             return self._origin, 1.0
         return float(rough.centre), float(rough.width)
 
     @cached_property
-    def is_smooth(self) -> bool:
-        """Whether the prior of m has one peak, and no bound or kink."""
-        return self.typical.concave and bool(np.isinf(self.typical.limits).all())
+    def other_peaks(self) -> list[Peak]:
+        """The peaks of m's prior, if they can raise peaks of their own in its posterior."""
+        typical = self.typical
+        return [] if typical.concave else typical._peaks_of(typical.log_density)
 
     def log_given_c(self, c: Array) -> Array:
         """Return the terms of the log density that do not depend on m."""
@@ -134,30 +135,31 @@ class Hierarchy:
         ratios = (log_gamma_ratio(k, failures) - failures * np.log(k)) @ lots
         return ratios[index].reshape(np.shape(c)) - 0.5 * (c / self.spread) ** 2
 
-    def log_likelihood(self, m: Array, k: Array) -> Array:
-        """Return the lots' terms of the log density that depend on m."""
-        return self.totals.failures.sum() * (self._origin - m) - self._exposures(k, m + np.log(k))
-
     def log_given_m(self, m: Array, k: Array) -> Array:
-        """Return all the terms of the log density that depend on m."""
-        return self.typical.log_density(m) + self.log_likelihood(m, k)
+        """Return the terms of the log density that depend on m."""
+        lots = self.totals.failures.sum() * (self._origin - m) - self._exposures(k, m + np.log(k))
+        return self.typical.log_density(m) + lots
 
     def log_new_lot(self, u: np.ndarray) -> np.ndarray:
         """Return the log density of one more lot's log theta, with the same constant left out."""
         # With c = unit sinh(t), steps in t are even in log c down to where c stops mattering.
-        # Next to a bound of m's prior, it matters however small it is.
-        sharp = np.isfinite(self.typical.limits).any()
-        unit = min(self.alike[1] or 1.0, self.spread) * (1e-5 if sharp else 1.0)
-
-        def log_f(cell: np.ndarray, t: np.ndarray) -> np.ndarray:
-            # At c = 0 the gamma is a point mass, which a tiny c gives to rounding.
-            c, at = unit * np.maximum(np.sinh(t), 1e-6), u[cell]
-            cuts = range(_CELLS_PER_CALL, len(c), _CELLS_PER_CALL)
-            inner = map(self._over_m, np.split(at, cuts), np.split(c, cuts))
-            return np.concatenate(list(inner)) + self.log_given_c(c) + np.log(unit * np.cosh(t))
-
+        # Next to a bound of m's prior, it matters down to the distance from that bound.
+        usual = min(self.alike[1], self.spread)
+        to_bound = np.abs(np.subtract.outer(self.typical.limits, u)).min(axis=0)
+        unit = np.clip(to_bound / 4, 1e-9 * usual, usual)
         last = np.arcsinh(_SPREADS * self.spread / unit)
-        return log_trapezoid(log_f, len(u), np.arange(0, last, _FIRST_STEP), even=True)
+
+        def log_f(cell: np.ndarray, share: np.ndarray) -> np.ndarray:
+            t = share * last[cell]
+            # At c = 0 the gamma is a point mass, which a tiny c gives to rounding.
+            c = unit[cell] * np.maximum(np.sinh(t), 1e-6)
+            cuts = range(_CELLS_PER_CALL, len(c), _CELLS_PER_CALL)
+            inner = map(self._over_m, np.split(u[cell], cuts), np.split(c, cuts))
+            return np.concatenate(list(inner)) + self.log_given_c(c) + np.log(np.cosh(t))
+
+        steps = int(np.arcsinh(_SPREADS * self.spread / usual) / _FIRST_STEP)
+        shares = np.linspace(0, 1, steps + 1)
+        return log_trapezoid(log_f, len(u), shares, even=True) + np.log(unit * last)
 
     def _over_m(self, u: np.ndarray, c: np.ndarray) -> np.ndarray:
         """Integrate over y = m - u, the log of the new lot's rate over the typical one.
@@ -165,31 +167,36 @@ class Hierarchy:
         Its gamma density is exp(-k (exp(y) - 1 - y)), times the height at y = 0.
         """
         k = c**-2.0
-        if isinstance(self.typical, Point):
-            m = self.typical.centre
-            return self.log_likelihood(m, k) - k * exp_remainder(m - u) + log_gamma_peak(k)
-        # Start between the peaks of the two factors, as if both were normal. The gamma's cliff
-        # lets the lots push y only so far above 0.
+        # Start between the peaks of the two factors, as if both were normal. But the log of the
+        # gamma has a slope of at most k below its peak, and a cliff above it.
         (centre, width), lots = self.alike, max(len(self.totals.failures), 1)
         precision = 1 / (width**2 + c**2 / lots)
-        start = np.minimum((centre - u) * precision / (precision + k), np.log1p(precision / k))
+        between = (centre - u) * precision / (precision + k)
+        start = np.min([between, centre - u + k / precision, np.log1p(precision / k)], axis=0)
         scale = np.minimum((precision + k) ** -0.5, 1.0)
-        if not self.is_smooth:
-            return self._over_m_by_panels(u, k, start, scale) + log_gamma_peak(k)
-
-        def log_f(cell: np.ndarray, s: np.ndarray) -> np.ndarray:
-            y = start[cell] + 3 * scale[cell] * np.sinh(s)
-            return self._log_integrand(u[cell], k[cell], y) + np.log(np.cosh(s))
-
-        return log_trapezoid(log_f, len(u), _FIRST_NODES) + np.log(3 * scale) + log_gamma_peak(k)
+        found = np.full(len(u), np.nan)
+        if self.typical.concave:
+            found = self._by_trapezoid(u, k, start, 3 * scale)
+        if (left := np.isnan(found)).any():
+            found[left] = self._by_panels(u[left], k[left], start[left], scale[left])
+        return found + log_gamma_peak(k)
 
     def _log_integrand(self, u: Array, k: Array, y: Array) -> Array:
         return self.log_given_m(np.clip(u + y, *self.typical.limits), k) - k * exp_remainder(y)
 
-    def _over_m_by_panels(self, u: Array, k: Array, start: Array, scale: Array) -> Array:
+    def _by_trapezoid(self, u: Array, k: Array, start: Array, scale: Array) -> Array:
+        """Integrate quickly where the integrand is smooth, and give NaN elsewhere."""
+        if np.isfinite(self.typical.limits).any():
+            return np.full(len(u), np.nan)
+
+        def log_f(cell: np.ndarray, s: np.ndarray) -> np.ndarray:
+            y = start[cell] + scale[cell] * np.sinh(s)
+            return self._log_integrand(u[cell], k[cell], y) + np.log(np.cosh(s))
+
+        return log_trapezoid(log_f, len(u), _FIRST_NODES, most=_MOST_NODES) + np.log(scale)
+
+    def _by_panels(self, u: Array, k: Array, start: Array, scale: Array) -> Array:
         log_f, limits = partial(self._log_integrand, u, k), [end - u for end in self.typical.limits]
-        peaks = [find_peak(log_f, start, scale, *limits)]
-        if not self.typical.concave:
-            width = np.minimum(scale, self.typical.width)
-            peaks.append(find_peak(log_f, self.typical.centre - u, width, *limits))
-        return log_integrate(log_f, edges_around(log_f, peaks, *limits), tolerance=1e-9)[0]
+        starts = [(start, scale), *((m - u, np.minimum(scale, w)) for m, w, _ in self.other_peaks)]
+        peaks = [find_peak(log_f, *each, *limits) for each in starts]
+        return log_integrate(log_f, edges_around(log_f, peaks, *limits), tolerance=1e-8)[0]

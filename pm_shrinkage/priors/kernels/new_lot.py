@@ -57,8 +57,8 @@ class _Tabulated(Density):
     def __init__(self, hierarchy: Hierarchy, decays: Ends) -> None:
         self._hierarchy, self._decays = hierarchy, decays
         self._centre, width = hierarchy.alike
-        self._unit = max(width, min(hierarchy.spread, 1) / 100)
-        [self._height] = hierarchy.log_new_lot(np.array([self._centre + self._unit / 2]))
+        self._unit = width
+        [self._height] = hierarchy.log_new_lot(np.array([self._centre]))
         self.range = self._reach()
         kinks = [end for end in hierarchy.typical.limits if np.isfinite(end)]
         near = np.add.outer(kinks, self._unit * np.r_[-_TOWARD_KINK, 0, _TOWARD_KINK]).ravel()
