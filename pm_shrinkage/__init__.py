@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from pm_shrinkage.models import CensoredLife, build_model, check, replicate, sample, to_pymc
     from pm_shrinkage.plots import (
         plot_estimates,
+        plot_joint,
+        plot_lots,
         plot_posterior,
         plot_probability,
         plot_reliability,
@@ -58,6 +60,8 @@ __all__ = [
     "losses",
     "plans",
     "plot_estimates",
+    "plot_joint",
+    "plot_lots",
     "plot_posterior",
     "plot_probability",
     "plot_reliability",
@@ -82,6 +86,8 @@ _DEFERRED = {
     "models": ("CensoredLife", "build_model", "check", "replicate", "sample", "to_pymc"),
     "plots": (
         "plot_estimates",
+        "plot_joint",
+        "plot_lots",
         "plot_posterior",
         "plot_probability",
         "plot_reliability",
