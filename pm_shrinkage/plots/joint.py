@@ -145,11 +145,14 @@ def _view(quantity: Quantity, posterior: Regions, others: list[Regions]) -> np.n
     return np.clip(limits, 0, quantity.ceiling)
 
 
-def _outline(ax: Axes, found: Regions, pair: list[Quantity], label: str, **style: Any) -> None:
+def _outline(
+    ax: Axes, found: Regions, pair: list[Quantity], label: str, color: str, linestyle: str
+) -> None:
+    mesh = _mesh(found, pair)
     for level, width in zip(found.levels, (1.0, 1.8), strict=True):
-        look = {"colors": [style["color"]], "linestyles": [style["linestyle"]], "linewidths": width}
-        ax.contour(*_mesh(found, pair), [level], **look).set_label(f"_{label}")
-    ax.plot([], [], label=label, **style)
+        lines = ax.contour(*mesh, [level], colors=[color], linestyles=[linestyle], linewidths=width)
+        lines.set_label(f"_{label}")
+    ax.plot([], [], color=color, linestyle=linestyle, label=label)
 
 
 def _spikes(ax: Axes, after: Outer, pair: list[Quantity]) -> None:
