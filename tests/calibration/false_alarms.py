@@ -59,7 +59,7 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     rng, tables = np.random.default_rng(options.seed), []
-    warnings.filterwarnings("ignore", "The posterior of the shape piles up")
+    warnings.simplefilter("ignore", pms.exceptions.PiledUpWarning)
     for name, share in _SHARES.items():
         fits = -(-options.fits * share // sum(_SHARES.values()))
         tables.append(pd.DataFrame(checks(name, fits, options.draws, rng)))

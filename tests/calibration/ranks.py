@@ -68,19 +68,20 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--tests", type=int, default=40, help="for each family and censoring")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--models", nargs="+", default=MODELS, choices=MODELS)
     options = parser.parse_args()
     rng, sides = np.random.default_rng(options.seed), ["exact", "PyMC"]
-    warnings.filterwarnings("ignore", "The posterior of the shape piles up")
+    warnings.simplefilter("ignore", pms.exceptions.PiledUpWarning)
 
     wrong = calibrate("Exponential", ["type II"], options.tests * len(PLANS), rng, miscounted)
     print("Wrong likelihood:", wrong[sides].agg(uniformity).to_dict(), flush=True)
     tables = []
-    for name in MODELS:
+    for name in options.models:
         tables.append(calibrate(name, PLANS, options.tests, rng))
         by_quantity = tables[-1].groupby(["family", "quantity"])[sides].agg(uniformity)
         print(by_quantity.round(3).to_string(header=False, index_names=False), flush=True)
     places = pd.concat(tables)
-    lives = places[places["quantity"] == "mean_life"]
+    lives = places[places["quantity"] == "scale"]
     print(lives.groupby("scheme", sort=False)[sides].agg(uniformity).round(3))
     cells = places.groupby(["family", "scheme", "quantity"])[sides].agg(uniformity)
     print(f"Smallest of {len(cells)} p-values:", cells.min().to_dict(), cells.idxmin().to_dict())
