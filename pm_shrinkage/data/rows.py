@@ -38,14 +38,20 @@ class Group(NamedTuple):
         return self.lower.shape == self.counts.shape == (self.lower.size,)
 
     def thinned(self, strata: int) -> Group:
-        """Return the middle row of each of some strata, with the stratum's count."""
+        """Return the latest rows, and the middle row of each of some strata with its count."""
+        # At a large shape the latest times alone decide the likelihood, and so which moments exist.
+        seen = np.flatnonzero(self.counts > 0)
+        latest = np.unique([seen[self.lower[seen].argmax()], seen[self.upper[seen].argmax()]])
         order = np.argsort(self.lower)
+        order = order[~np.isin(order, latest)]
         units = np.r_[0, np.cumsum(self.counts[order])]
         # Rows and units count alike, so that neither one big row nor many small ones are lost.
         share = (units / units[-1] + np.linspace(0, 1, len(units))) / 2
         cuts = np.linspace(0, 1, strata + 1)
         middle = order[np.searchsorted(share, (cuts[:-1] + cuts[1:]) / 2) - 1]
-        return Group(self.lower[middle], self.upper[middle], np.diff(np.interp(cuts, share, units)))
+        kept = np.r_[middle, latest]
+        counts = np.r_[np.diff(np.interp(cuts, share, units)), self.counts[latest]]
+        return Group(self.lower[kept], self.upper[kept], counts)
 
     def least_upper(self) -> Array:
         """Return the smallest upper bound."""
@@ -192,7 +198,9 @@ class Rows(_Groups):
     def thinned(self, most: int) -> Rows:
         """Return a stratified sample of one test's rows, whose likelihood is roughly the same."""
         groups = {name: rows for name, rows in self._asdict().items() if isinstance(rows, Group)}
-        crowded = {name: rows for name, rows in groups.items() if rows.counts.size > 2 * most}
+        crowded = {
+            name: rows for name, rows in groups.items() if np.count_nonzero(rows.counts) > 2 * most
+        }
         if not crowded or not self.is_one_test:
             return self
         return self._replace(**{name: rows.thinned(most) for name, rows in crowded.items()})

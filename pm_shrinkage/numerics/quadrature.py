@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
@@ -15,6 +17,18 @@ from pm_shrinkage.numerics.peaks import Peak, ladder, merged
 
 # The integral, and the last three terms of the series, which bound its error with room to spare.
 _RULE = np.vstack([WEIGHTS, TO_SERIES[-3:]])
+
+_ROUGH = ContextVar("rough", default=False)
+
+
+@contextmanager
+def roughly() -> Iterator[None]:
+    """Do not warn of integrals that do not settle, where they only show where to look."""
+    token = _ROUGH.set(True)
+    try:
+        yield
+    finally:
+        _ROUGH.reset(token)
 
 
 def _rule(values: np.ndarray, half: Array) -> tuple[Array, Array]:
@@ -80,7 +94,8 @@ def log_integrate(
     lower, upper, kept = refine(measure, judge, edges, cells)
     top, value, error = rescaled(kept)
     total = value.sum(axis=0)
-    if np.any(error.sum(axis=0) > (1e-6 + 250 * tolerance + 1e-13 * np.abs(top)) * total):
+    allowed = (1e-6 + 250 * tolerance + 1e-13 * np.abs(top)) * total
+    if np.any(error.sum(axis=0) > allowed) and not _ROUGH.get():
         _checks.warn(
             "An integral did not settle: the result may have fewer than 6 good digits.",
             ApproximationWarning,

@@ -28,6 +28,7 @@ from pm_shrinkage.numerics.peaks import (
     scanned_peaks,
     sorted_union,
 )
+from pm_shrinkage.numerics.quadrature import roughly
 from pm_shrinkage.numerics.surface import Surface
 from pm_shrinkage.posteriors.distribution import (
     Flaw,
@@ -225,7 +226,9 @@ class OverShape(Outer):
             x = pad(x, np.ndim(typical))
             parts, life = self._surveyed(x)
             state = State(weighted(parts, self._shapes.log_density(x)), life)
-        x, values, _ = np.broadcast_arrays(x, np.fmax(weighted_sum(*state, term), -np.inf), depth)
+        with roughly():
+            values = np.fmax(weighted_sum(*state, term), -np.inf)
+        x, values, _ = np.broadcast_arrays(x, values, depth)
         # The survey is rough, and the bulk's own ends must not count as mattering.
         matters = (values >= values.max(axis=0) - depth + 3) & (values > -np.inf)
         first = np.maximum(matters.argmax(axis=0) - 1, 0)

@@ -212,3 +212,32 @@ def test_late_entry_with_a_location_agrees_with_the_plain_integral():
     assert ours.mean(pms.RemainingLife(2)) == pytest.approx(remaining, rel=1e-9)
     lasts = mean(lambda at, total: (1 + (4 - max(at, 2)) / total) ** -6) / mass
     assert ours.mean(pms.Reliability(2, age=2)) == pytest.approx(lasts, rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_moments_in_a_large_fleet_with_late_entry(seed):
+    rng = np.random.default_rng(seed)
+    lives, ages = 30 * rng.weibull(2.2, 400), rng.uniform(2, 16, 400)
+    entry = np.maximum(ages - 8, 0)
+    seen = lives > entry
+    times, failed, entry = np.minimum(lives, ages)[seen], (lives <= ages)[seen], entry[seen]
+    prior = priors.independent(priors.Jeffreys(), priors.between(1, 4, of="shape"))
+    test = pms.LifeTest.from_events(times, failed, entry=entry)
+
+    # With the scale integrated out, this is the density of the log shape.
+    shapes = np.geomspace(0.2, 10, 400)[:, None]
+    exposure = (times**shapes - entry**shapes).sum(axis=1, keepdims=True)
+    log_density = (
+        stats.norm(np.log(2), np.log(2) / stats.norm.ppf(0.95)).logpdf(np.log(shapes))
+        + (failed.sum() - 1) * np.log(shapes)
+        + shapes * np.log(times[failed]).sum()
+        - failed.sum() * np.log(exposure)
+    )
+    weights = np.exp(log_density - log_density.max())
+    exact = pms.posterior(test, prior, families.Weibull())
+    assert_allclose(exact.mean("shape"), np.average(shapes, weights=weights), 1e-9)
+    # At each shape the rate is gamma, which gives the moments of R(5).
+    first, second = (
+        np.average((1 + k * 5**shapes / exposure) ** -failed.sum(), weights=weights) for k in (1, 2)
+    )
+    assert_allclose(exact.sd(pms.Reliability(5)), np.sqrt(second - first**2), 1e-7)
