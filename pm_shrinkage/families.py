@@ -193,6 +193,11 @@ def as_family(family: Any) -> Family:
 class Exponential(Family):
     """A constant failure rate. Theta, the scale and the mean life are the same.
 
+    Notes
+    -----
+    R(t) = exp(-t / theta). A used unit is as good as a new one, and the data matter only through
+    the number of failures and the total time on test.
+
     Examples
     --------
     >>> test = pms.LifeTest.complete([1, 2, 6])
@@ -232,6 +237,11 @@ class Weibull(Shaped):
     ----------
     shape : float, optional
         The known shape. Leave it out to estimate it, with a prior from `priors.independent`.
+
+    Notes
+    -----
+    The hazard is (shape / t) (t / scale)^shape, which rises for a shape above 1. The mean life is
+    scale Gamma(1 + 1 / shape), and theta is scale^shape.
 
     Examples
     --------
@@ -324,6 +334,11 @@ class Gamma(Shaped):
     shape : float, optional
         The known shape, above 0. Leave it out to estimate it.
 
+    Notes
+    -----
+    The density is proportional to t^(shape - 1) exp(-t / scale), and the mean life is shape times
+    scale. The hazard tends to 1 / scale, from below for a shape above 1.
+
     Examples
     --------
     >>> test = pms.LifeTest.type2([1.4, 2.1, 2.8, 3.4, 4.0], n=20)
@@ -385,6 +400,16 @@ class GeneralizedGamma(Family):
     ----------
     w, v : float
         The known constants, above 0.
+
+    Notes
+    -----
+    The density is proportional to t^(w v - 1) exp(-t^v / theta). With w = 1 it is the Weibull, and
+    with v = 1 the gamma.
+
+    References
+    ----------
+    Prakash (2010), On Bayesian shrinkage setup for item failure data under a family of life testing
+    distribution.
 
     Examples
     --------

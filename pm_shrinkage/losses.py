@@ -75,6 +75,15 @@ class Linex(_Asymmetric):
         Above 0, an overestimate costs more; below 0, an underestimate. Its unit is one over
         the quantity's.
 
+    See Also
+    --------
+    pm_shrinkage.Posterior.estimate : Its Bayes rule, and when that exists.
+
+    References
+    ----------
+    Varian (1975), as stated by Prakash (2010), On Bayesian shrinkage setup for item failure data
+    under a family of life testing distribution.
+
     Examples
     --------
     >>> exact = pms.posterior(pms.LifeTest.complete([4, 8]), pms.priors.InverseGamma(3, 8))
@@ -94,6 +103,15 @@ class RelativeLinex(_Asymmetric):
     ----------
     a : float or DataArray
         Above 0, an overestimate costs more; below 0, an underestimate. It has no unit.
+
+    See Also
+    --------
+    pm_shrinkage.Posterior.estimate : Its Bayes rule, and when that exists.
+
+    References
+    ----------
+    Prakash (2010), On Bayesian shrinkage setup for item failure data under a family of life testing
+    distribution.
 
     Examples
     --------

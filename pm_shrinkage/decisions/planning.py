@@ -95,6 +95,15 @@ def required_time(
     Demonstration
         With the ``time``, the ``classical`` time, and ``pass_probability(mean_life=None)``.
 
+    Notes
+    -----
+    The ``classical`` time uses no guess. It is `mean_life` times half the `confidence` quantile of
+    chi-square with 2 (`failures` + 1) degrees of freedom.
+
+    References
+    ----------
+    NIST/SEMATECH e-Handbook of Statistical Methods, section 8.3.1.5.
+
     Examples
     --------
     >>> prior = pms.priors.from_bound(pms.Guess(600), bound=250)

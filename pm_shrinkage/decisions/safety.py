@@ -93,6 +93,11 @@ def safe_range(
         quantity's range, such as 0 or ``inf``. If the estimator does not win at the guess,
         ``.empty`` is true and both ends are NaN. It warns if a simulation is too noisy to tell.
 
+    See Also
+    --------
+    tune : Chooses a constant from how wrong the guess could be.
+    coverage : A bound can mislead even where the estimate is safe.
+
     Examples
     --------
     >>> bayes = pms.estimators.Bayes(pms.priors.mean_matched(pms.Guess(1000), strength=3))

@@ -118,6 +118,10 @@ def tune(
     UndefinedError
         If no constant meets the floor.
 
+    See Also
+    --------
+    estimators.Optimal : The best of all estimators, not only of one family of them.
+
     Examples
     --------
     >>> def bayes(strength):

@@ -157,6 +157,11 @@ def compare(
         For the standard set's ``Bayes``. By default it is median-matched with strength 3, with a
         location from 0, or a wide range of shapes: 0.4 to 10 for the Weibull.
 
+    See Also
+    --------
+    estimate : One estimator, one quantity.
+    risk : How well each does over repeated tests.
+
     Examples
     --------
     >>> table = pms.compare(pms.load_dataset("tubes"), pms.Guess(25_000), ["mean_life"])

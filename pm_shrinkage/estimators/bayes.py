@@ -47,6 +47,10 @@ class Bayes(Estimator):
     loss : loss, default Squared()
         Under squared loss it is the posterior mean.
 
+    See Also
+    --------
+    pm_shrinkage.Posterior.estimate : The same value, and when it exists.
+
     Examples
     --------
     >>> bayes = pms.estimators.Bayes(pms.priors.InverseGamma(3, 40))
@@ -93,6 +97,11 @@ class BayesShrinkage(Estimator):
     strength : float or DataArray
         Above 0.
     loss : Squared or RelativeLinex, default Squared()
+
+    References
+    ----------
+    Prakash (2010), On Bayesian shrinkage setup for item failure data under a family of life testing
+    distribution.
 
     Examples
     --------

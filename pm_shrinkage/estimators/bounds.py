@@ -49,6 +49,15 @@ def confidence_bounds(
     -------
     (lower, upper), or a DataArray along ``ci_bound``
 
+    See Also
+    --------
+    Posterior.interval : Bounds that use a guess.
+
+    Notes
+    -----
+    For exponential lives with r failures and a total time on test T, 2 T / theta is chi-square with
+    2 r degrees of freedom. One more failure makes that 2 r + 2.
+
     Examples
     --------
     >>> test = pms.LifeTest.from_totals(7, 19_520, stopped_at="time")

@@ -59,6 +59,11 @@ class SinghAMLE(_Linear):
     It counts each untimed failure at the timed one before it, and so is biased low. `risk` gives
     its exact bias and mean squared error.
 
+    References
+    ----------
+    Singh and Kumar (2007), Shrinkage estimators for the exponential scale parameter under multiply
+    type II censoring. This is its UA.
+
     Examples
     --------
     >>> round(pms.estimate(pms.load_dataset("thirty"), pms.estimators.SinghAMLE(), "theta"), 6)
@@ -76,6 +81,11 @@ class BalakrishnanAMLE(_Linear):
 
     It solves the likelihood equation after making that linear about the expected order
     statistics. `risk` gives its exact bias and mean squared error.
+
+    References
+    ----------
+    Singh and Kumar (2007), Shrinkage estimators for the exponential scale parameter under multiply
+    type II censoring. This is its BL.
 
     Examples
     --------

@@ -27,6 +27,15 @@ class MLE(PlugIn):
 
     It has no value without failures, nor where the likelihood has no maximum.
 
+    See Also
+    --------
+    pm_shrinkage.confidence_bounds : Its classical bounds.
+
+    Notes
+    -----
+    For exponential lives it is the total time on test over the number of failures. The MLE of any
+    other quantity is that quantity at the fitted parameters.
+
     Examples
     --------
     >>> round(pms.estimate(pms.load_dataset("fans"), pms.estimators.MLE(), "mean_life"), 2)

@@ -53,6 +53,15 @@ class Pretest(_Tested):
     accept : estimator or Guess, default the guess
     reject : estimator or Guess, default MLE()
 
+    See Also
+    --------
+    Optimal : Gains less at a right guess, and loses nothing at a wrong one.
+
+    References
+    ----------
+    Al-Hemyari, Al-Saidy and Al-Ali (2013), On simple estimation technique for the reliability of
+    exponential lifetime model.
+
     Examples
     --------
     >>> pretest = pms.estimators.Pretest(pms.Guess(25_000), alpha=0.05)

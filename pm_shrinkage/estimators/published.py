@@ -69,6 +69,11 @@ def al_hemyari_2013_r1(guess: Guess, alpha: Number, *, as_printed: bool = False)
     As printed it uses the guess exactly when the data reject it. The paper's findings fit the
     usual direction, which is the default.
 
+    References
+    ----------
+    Al-Hemyari, Al-Saidy and Al-Ali (2013), On simple estimation technique for the reliability of
+    exponential lifetime model.
+
     Examples
     --------
     >>> printed = pms.estimators.al_hemyari_2013_r1(pms.Guess(1000), 0.05, as_printed=True)
@@ -85,6 +90,11 @@ def al_hemyari_2013_r2(
 
     `k` is as in `al_hemyari_al_dolami_2012`, which is the same estimator in the usual direction,
     and `as_printed` as in `al_hemyari_2013_r1`.
+
+    References
+    ----------
+    Al-Hemyari, Al-Saidy and Al-Ali (2013), On simple estimation technique for the reliability of
+    exponential lifetime model.
 
     Examples
     --------

@@ -72,6 +72,10 @@ class Linear(_Shrinkage):
         The weight of the data, from 0 to 1.
     base : estimator, default MLE()
 
+    See Also
+    --------
+    Optimal : Limits the loss at a wrong guess, which a fixed weight cannot.
+
     Examples
     --------
     >>> halfway = pms.estimators.Linear(pms.Guess(10), k=0.5)
@@ -105,6 +109,11 @@ class Thompson(_Adaptive):
     target : Guess or estimator
     base : estimator, default MLE()
 
+    References
+    ----------
+    Thompson (1968), as stated for a biased base by Singh and Kumar (2007), Shrinkage estimators for
+    the exponential scale parameter under multiply type II censoring.
+
     Examples
     --------
     >>> shrunk = pms.estimators.Thompson(pms.Guess(16), base=pms.estimators.SinghAMLE())
@@ -131,6 +140,10 @@ class MehtaSrinivasan(_Adaptive):
     b : float or DataArray
         How fast that weight falls as they disagree, above 0.
     base : estimator, default MLE()
+
+    References
+    ----------
+    Qabaha (2007), Ordinary and Bayesian shrinkage estimation. It omits the square of d.
 
     Examples
     --------
@@ -165,6 +178,10 @@ class Pandey(_Adaptive):
     k : float or DataArray
         The weight of the data, from 0 to 1.
     base : estimator, default MLE()
+
+    References
+    ----------
+    Qabaha (2007), Ordinary and Bayesian shrinkage estimation.
 
     Examples
     --------

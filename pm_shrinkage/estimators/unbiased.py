@@ -40,6 +40,11 @@ class UMVUE(Estimator):
     An unbiased estimate can be odd: the reliability is exactly 0 at times beyond the total time
     on test, and the location can be negative.
 
+    Notes
+    -----
+    For exponential lives with r failures and a total time on test T, it is T / r for the mean life,
+    (r - 1) / T for the rate, and (1 - t / T)^(r - 1) for R(t).
+
     Examples
     --------
     >>> tubes = pms.load_dataset("tubes")

@@ -69,6 +69,12 @@ def build_model(
     UndefinedError
         If the posterior is improper.
 
+    See Also
+    --------
+    sample : The fastest way to draws.
+    CensoredLife, to_pymc : The likelihood and the prior, for a model of your own.
+    check : Compares the draws with the exact posterior.
+
     Examples
     --------
     >>> test = pms.LifeTest.type2([83.5, 221, 356, 478, 535, 632], n=200)

@@ -98,6 +98,11 @@ def CensoredLife(
     -------
     TensorVariable
 
+    See Also
+    --------
+    to_pymc : One of the package's priors, in the same model.
+    build_model : The whole model, where there are no covariates.
+
     Examples
     --------
     >>> import pymc as pm

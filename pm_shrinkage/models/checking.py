@@ -81,6 +81,10 @@ def check(
         counts the divergences. It is None, for unknown, if a sampler's draws come without
         their ``sample_stats``.
 
+    See Also
+    --------
+    posterior : The exact answer.
+
     Examples
     --------
     >>> test = pms.LifeTest.type2([1, 2, 3, 5], n=10)

@@ -48,6 +48,12 @@ def plot_posterior(
     -------
     Axes
 
+    Notes
+    -----
+    On a log axis the peak is not the mode that `priors.mode_matched` matches. A point mass is an
+    arrow. Its probability is in the legend, as is the chance that the quantity is infinite. A
+    quantity that was not sampled is computed from the draws of one that was.
+
     Examples
     --------
     >>> prior = pms.priors.median_matched(pms.Guess(25_000), strength=3)

@@ -41,6 +41,19 @@ def plot_reliability(
     -------
     Axes
 
+    Notes
+    -----
+    The dashed line is R(t) if the guess is right, in a family where the guess settles it.
+
+    If every unit entered late, the data tell only of survival from the first entry age on. That
+    estimate is then drawn in grey, and again in black with the posterior's survival to that age,
+    which is the one to compare with the line. If all the units at risk fail before others enter,
+    only the stretch of ages with the most failures is drawn.
+
+    With an unknown shape the band comes from 101 fixed shapes, which is enough for a picture. For a
+    figure to quote, ask `Posterior.interval`. The band and the steps of `plot_probability` are made
+    in the same way.
+
     Examples
     --------
     >>> prior = pms.priors.median_matched(pms.Guess(25_000), strength=3)

@@ -46,6 +46,13 @@ def plot_risk(
     -------
     Axes, or an array of them if there are several panels
 
+    Notes
+    -----
+    A dotted vertical line marks the guess, and a solid black line or contour marks break-even or
+    the nominal coverage. A triangle at the top, or a black cell, is infinite. A triangle at the
+    bottom is zero on a log axis. A gap or a grey cell has no value. A heat map's colours stop at a
+    factor of 10 either way. There are at most 36 panels.
+
     Examples
     --------
     >>> shrunk = pms.estimators.Thompson(pms.Guess(1000))

@@ -154,7 +154,11 @@ class Posterior:
     @property
     @quiet
     def log_evidence(self) -> Number:
-        """The log of the likelihood's mean under the prior, which must be proper."""
+        """The log of the likelihood's mean under the prior, which must be proper.
+
+        The likelihood has no factor for the ordering of the units, so a difference between families
+        or priors on one test is a log Bayes factor. The value itself depends on the unit of time.
+        """
         self._require_proper("log_evidence")
         return self._grid.wrap(_checked(self._distribution.log_evidence))
 
@@ -247,6 +251,12 @@ class Posterior:
             Equal tails; highest density, which is the shortest interval; or a one-sided lower or
             upper bound, whose other end is the limit of the quantity's range.
 
+        Notes
+        -----
+        The ``"hdi"`` is always one interval, even with two peaks. Where the posterior has a point
+        mass (a spike, or R(t) = 1 before the location), an interval that ends on it may hold more
+        than `prob`.
+
         Examples
         --------
         >>> test = pms.LifeTest.from_totals(2, 1909, stopped_at="time")
@@ -261,6 +271,32 @@ class Posterior:
 
     def estimate(self, quantity: QuantityLike, loss: Loss = SQUARED) -> Number:
         """Return the Bayes estimate under a loss. Raises `UndefinedError` if there is none.
+
+        Notes
+        -----
+        For a quantity Q, the estimate q is E[Q] under `losses.Squared`, and -log E[exp(-a Q)] / a
+        under `losses.Linex`. Under `losses.RelativeLinex` it solves E[exp(a q / Q) / Q] = exp(a)
+        E[1 / Q].
+
+        Often every estimate has an infinite expected loss. That is decided from the posterior's
+        tails, since a truncated integral is always finite. If theta's posterior has the tails of
+        ``InverseGamma(A, B)``, a rule exists as follows.
+
+        - For C theta^s with s > 0, such as a scale, mean life or quantile: under squared loss and
+          LINEX with a > 0, if A > s; under LINEX with a < 0, never; under relative LINEX, if a < 0
+          or s <= 1.
+        - For the rate: under squared loss always; under LINEX if a > -B; under relative LINEX if a
+          < 0 and A > 1.
+        - For R(t): under squared and LINEX loss always; under relative LINEX if a < 0 and t^v < B.
+        - For a location: always, except under relative LINEX when its prior reaches 0.
+
+        The condition must hold in every part of a mixture, and at every shape or location that the
+        prior allows.
+
+        References
+        ----------
+        Prakash (2010), On Bayesian shrinkage setup for item failure data under a family of life
+        testing distribution.
 
         Examples
         --------
@@ -407,10 +443,35 @@ class Posterior:
     def conflict(self, random_seed: int | np.random.Generator | None = 0) -> Number:
         """Return the two-sided prior predictive tail probability of the data.
 
-        A value near 0 says that the data contradict the prior. It is exact where the plan gives
-        the total time on test or the failure count a known law, and when nothing failed.
-        Other plans are simulated 20,000 times from `random_seed`, which resolves 1e-4. The manual
-        describes the approximation for large tests, field data and a second parameter.
+        A value near 0 says that the data contradict the prior, which must be proper.
+        `random_seed` fixes any simulation.
+
+        Notes
+        -----
+        It is twice the smaller tail, capped at 1. With r failures and a total time on test T, the
+        first case that fits gives the tails.
+
+        - Nothing failed, or everything had by its first inspection. No outcome is more extreme, so
+          the tail is the evidence. This is exact.
+        - An unknown location. The time on test after the first failure, over theta, is Gamma(r -
+          1). That is exact for a test stopped at a failure. It needs two failures at different
+          times, and does not test the location's bounds.
+        - An unknown shape. One of the approximations below is averaged over the shape's posterior
+          without the guess, so that the guess cannot bend the shape to hide a conflict.
+        - T / theta is gamma, or r is Poisson, as under type II censoring of exponential lives or
+          with replacement. This is exact.
+        - Another plan that can see at most 1,000 failures, or 100 unless lives are exponential or
+          Weibull. The MLE is ranked among those of 20,000 tests simulated from the prior. The
+          standard error is at most 0.007, and the result is never below 1e-4.
+        - Any other test of exponential or Weibull lives. With m the observed information about log
+          theta, m times the MLE over theta is taken to be Gamma(m).
+        - Any other test. The tails are the chances that a theta from the prior lies below, or
+          above, one from the posterior under a flat prior on log theta. They are summed on a grid,
+          which resolves 1e-11, and is good to 0.01 for a prior with a spike.
+
+        If the clock ended the test, the tail of long lives counts one more failure, as a Poisson
+        count does. Data with no plan are taken as type II, and data with late entry as ended by the
+        clock, with a warning. Neither is simulated.
 
         Examples
         --------
@@ -447,6 +508,20 @@ def posterior(test: LifeTest, prior: Prior, family: Family = EXPONENTIAL) -> Pos
     ------
     UndefinedError
         If the posterior is improper.
+
+    See Also
+    --------
+    pool : Several similar lots at once.
+    sample, check : The same posterior by MCMC, and a comparison of the two.
+    compare_families : Whether the family fits.
+
+    Notes
+    -----
+    A timed failure gives the likelihood the factor f(t), a survivor R(t), and an interval R(lower)
+    - R(upper). A row that entered late is divided by R(entry).
+
+    For exponential lives with r timed failures and a total time on test T, ``InverseGamma(alpha,
+    beta)`` becomes ``InverseGamma(alpha + r, beta + T)``.
 
     Examples
     --------

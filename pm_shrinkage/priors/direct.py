@@ -32,6 +32,15 @@ class InverseGamma(Prior):
     alpha, beta : float or DataArray
         Both above 0. For exponential lives they read as failures and time on test.
 
+    See Also
+    --------
+    median_matched : Finds `beta` from a guess.
+
+    Notes
+    -----
+    The density is proportional to theta^(-alpha - 1) exp(-beta / theta). The unit of theta, and so
+    of `beta`, is time to the family's power v.
+
     Examples
     --------
     >>> test = pms.LifeTest.from_totals(2, 1909, stopped_at="time")
@@ -66,6 +75,11 @@ class Quasi(Prior):
     ----------
     d, p : float or DataArray
         Both at least 0.
+
+    References
+    ----------
+    Prakash (2010), On Bayesian shrinkage setup for item failure data under a family of life testing
+    distribution.
 
     Examples
     --------
@@ -103,6 +117,15 @@ class Quasi(Prior):
 @dataclass(frozen=True, repr=False)
 class Jeffreys(Prior):
     """The improper density 1 / scale, for when there is no guess. It needs a failure.
+
+    See Also
+    --------
+    pm_shrinkage.confidence_bounds : The classical bounds.
+
+    Notes
+    -----
+    For exponential lives stopped at a failure, its credible intervals are the chi-square confidence
+    intervals. Being improper, it gives no ``log_evidence`` or ``conflict``.
 
     Examples
     --------

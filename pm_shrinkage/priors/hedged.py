@@ -167,6 +167,15 @@ def spike_and_slab(guess: Guess, slab: Prior, weight: Number) -> Prior:
     weight : float or DataArray
         Between 0 and 1.
 
+    Notes
+    -----
+    The posterior's ``weights["spike"]`` is the probability that the guess is right. Mixtures nest.
+
+    References
+    ----------
+    Lemmer (1981), as stated by Singh, Singh, Singh and Upadhyay (2008), Bayes estimators of
+    exponential parameters from a censored sample using a guessed estimate.
+
     Examples
     --------
     >>> guess = pms.Guess(500)
@@ -192,6 +201,10 @@ def robust(prior: Prior, weight: Number = 0.2) -> Prior:
         A proper prior.
     weight : float or DataArray, default 0.2
         The share, between 0 and 1, of the strength-1 prior that has the same median.
+
+    See Also
+    --------
+    heavy_tailed : Usually the better choice.
 
     Examples
     --------

@@ -240,6 +240,10 @@ def with_location(prior: Prior, *, lower: Number = 0, upper: Number) -> Prior:
     lower, upper : float or DataArray
         The location's bounds, at least 0.
 
+    References
+    ----------
+    Qabaha (2007), Ordinary and Bayesian shrinkage estimation.
+
     Examples
     --------
     >>> test = pms.LifeTest.complete([500, 600, 700, 800])

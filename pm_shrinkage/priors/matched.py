@@ -197,6 +197,21 @@ def mode_matched(guess: Guess, strength: Number) -> Prior:
     strength : float or DataArray
         Above 0; above 1 for a rate, hazard or reliability.
 
+    See Also
+    --------
+    median_matched : The same prior whichever quantity is guessed.
+
+    Notes
+    -----
+    For a quantity C theta^s, theta is ``InverseGamma(strength, beta)`` and the guess is C (beta /
+    (strength + s))^s. For a guessed reliability g, the prior is Beta(1 + g (strength - 1) / (1 -
+    g), strength).
+
+    References
+    ----------
+    Singh, Singh, Singh and Upadhyay (2008), Bayes estimators of exponential parameters from a
+    censored sample using a guessed estimate.
+
     Examples
     --------
     >>> pms.priors.mode_matched(pms.Guess(2, of="rate"), strength=3).parameters()
@@ -215,6 +230,16 @@ def mean_matched(guess: Guess, strength: Number) -> Prior:
     strength : float or DataArray
         Above 0; above 1 for theta, and above 1 / v for a scale, mean life or quantile.
 
+    See Also
+    --------
+    median_matched : The same prior whichever quantity is guessed.
+
+    Notes
+    -----
+    For a quantity C theta^s, theta is ``InverseGamma(strength, beta)`` and the guess is C beta^s
+    Gamma(strength - s) / Gamma(strength). For a guessed reliability g, the prior is Beta(g strength
+    / (1 - g), strength).
+
     Examples
     --------
     >>> pms.priors.mean_matched(pms.Guess(0.75, of=pms.Reliability(10)), strength=2).parameters()
@@ -232,6 +257,22 @@ def median_matched(guess: Guess, strength: Number) -> Prior:
         A guess of a reliability gives a Beta prior on it; any other, an inverse gamma on theta.
     strength : float or DataArray
         Above 0.
+
+    See Also
+    --------
+    heavy_tailed : Lets go of a guess that is far off.
+    between : A range in place of a value and a strength.
+
+    Notes
+    -----
+    The rate, theta, the scale, the mean life, a quantile and a Weibull's hazard each have the form
+    C theta^s. Theta is then ``InverseGamma(strength, beta)``, and the guess is C (beta / m)^s,
+    where m is the median of Gamma(strength). For a reliability, the prior is Beta(a, strength),
+    with a found numerically.
+
+    For exponential and Weibull lives a failure adds 1 to the strength, and for gamma lives it adds
+    the shape. For log-normal and log-logistic lives, the quantity has the distribution that it
+    would have for exponential ones.
 
     Examples
     --------
@@ -252,6 +293,11 @@ def from_bound(guess: Guess, bound: Number, prob: Number = 0.95) -> Prior:
         A value of the same quantity, above or below the guess.
     prob : float or DataArray, default 0.95
         Between 0.5 and 1.
+
+    See Also
+    --------
+    median_matched : The same prior, from its strength.
+    between : A range with two ends.
 
     Examples
     --------

@@ -121,6 +121,15 @@ def coverage(
     xarray.DataArray
         Its coordinates ``error``, ``undefined`` and ``method`` are as in `risk`.
 
+    See Also
+    --------
+    risk : The same question for an estimate.
+
+    Notes
+    -----
+    A credible interval holds the truth with probability `prob` on average over the prior, but not
+    at each true value. A lower bound falls short where the guess is too high.
+
     Examples
     --------
     A right guess over-covers, and one four times too high hardly covers at all:

@@ -212,6 +212,12 @@ def risk(
         the risk or its Monte Carlo standard error; and for two stages ``expected_units``. The
         coordinate ``method`` says how each was computed. An infinite risk is ``inf``.
 
+    See Also
+    --------
+    efficiency : The ratio to a baseline's risk.
+    bayes_risk : The average over a prior.
+    safe_range : Where an estimator beats the baseline.
+
     Examples
     --------
     >>> prior = pms.priors.mode_matched(pms.Guess(2, of="rate"), strength=3)
