@@ -54,7 +54,7 @@ class FamilyCheck:
 
     @property
     def is_weak(self) -> bool:
-        """Whether the family passed a check that a wrong one would usually pass too."""
+        """Whether the family passed a check that a wrong one could well pass too."""
         return self.p_value is not None and self.p_value >= LEVEL and self.power < LITTLE_POWER
 
     @property

@@ -26,8 +26,8 @@ from pm_shrinkage.quantities import SHAPE
 
 #: A family whose p-value is below this does not fit.
 LEVEL = 0.05
-#: A check with less power than this is more likely to miss a wrong family than to find it.
-LITTLE_POWER = 0.5
+#: A check with less power than this misses a wrong family too often to count as a pass.
+LITTLE_POWER = 2 / 3
 SHAPED_FAMILIES = (Weibull(), LogNormal(), LogLogistic(), Gamma())
 #: A test with more failures than this is too large to simulate whole.
 MOST_FAILURES = 200

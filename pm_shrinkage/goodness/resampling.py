@@ -188,9 +188,9 @@ class Resampler:
 def _plan_of_fixed_failures(test: LifeTest) -> Plan | None:
     """Return the plan by which a failure stopped the test, if one did."""
     plan = with_evident_plan(test).plan
-    if plan is None or plan.stop is None:
-        return plan
-    return TypeII(plan.n, plan.r) if test.failures == plan.r else None
+    if plan is None or plan.r != test.failures:
+        return None
+    return plan if plan.stop is None else TypeII(plan.n, plan.r)
 
 
 def _binomials_with_sum(

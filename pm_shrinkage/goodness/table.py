@@ -111,7 +111,7 @@ def compare_families(
         Indexed by each family's repr, with ``log_likelihood``, ``aic``, ``p_value``, the MLE of
         each quantity, and a ``note`` that explains every NaN. A p-value below 0.05 says that the
         family does not fit. ``attrs["power"]`` maps each repr to the chance that the check would
-        have found a wrong family. Where that is below a half, a high p-value shows little.
+        have found a wrong family. Where that is below 2/3, a high p-value shows little.
 
     See Also
     --------

@@ -8,6 +8,7 @@ from pm_shrinkage.estimators import MLE
 from pm_shrinkage.goodness.ages import p_value_by_age
 from pm_shrinkage.goodness.resampling import Resampler, _binomials_with_sum
 from pm_shrinkage.numerics import quiet
+from pm_shrinkage.plans import TwoStage, TypeII
 
 FANS = pms.load_dataset("fans")
 EXPONENTIAL, WEIBULL = families.Exponential(), families.Weibull()
@@ -160,8 +161,14 @@ def test_binomials_with_a_given_sum_are_noncentral_hypergeometric():
 
 @pytest.mark.parametrize(
     "test",
-    [FANS, MIXED, LifeTest.type1([3, 4, 8], 10**9, 9), pms.load_dataset("thirty")],
-    ids=["field", "mixed", "type I", "ranks"],
+    [
+        FANS,
+        MIXED,
+        LifeTest.type1([3, 4, 8], 10**9, 9),
+        pms.load_dataset("thirty"),
+        LifeTest([1, 2, 3], [1, 2, 3], [1, 1, 1], plan=TwoStage(TypeII(1, 1), TypeII(2, 2))),
+    ],
+    ids=["field", "mixed", "type I", "ranks", "two stages"],
 )
 def test_simulated_tests_keep_the_number_of_failures(test):
     life = EXPONENTIAL.standard_lifetime.at(np.log(pms.estimate(test, MLE(), "mean_life")))
