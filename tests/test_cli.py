@@ -4,12 +4,14 @@ import io
 import json
 import os
 import re
+import shlex
 import signal
 import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -187,10 +189,78 @@ def test_the_command_gives_what_the_function_gives(record):
         ("--of hazard(100) --guess 4e-5", "of", "hazard(100)"),
         ("--of reliability:250 --guess 0.99", "mission_times", [250]),
         ("--robust", "robust", 0.2),
+        ("--family lognormal:1.5", "family", {"name": "LogNormal", "shape": 1.5}),
+        ("--family log-logistic", "shape_bounds", [1.01, 20]),
+        ("--horizon 300", "horizon", 300),
     ],
 )
 def test_settings_are_understood(record, flags, key, value):
     assert record(*QUICK, *flags.split())["settings"][key] == value
+
+
+def test_ranges_and_heavy_tails_make_the_prior_that_they_name(record):
+    flags = "--between 1000 9000 --of b10 --heavy-tailed --shape-between 0.5 3 --family weibull"
+    life = pms.priors.heavy_tailed(pms.priors.between(1000, 9000, of=pms.Quantile(0.1)))
+    prior = pms.priors.independent(life, pms.priors.between(0.5, 3, of="shape"))
+    assert record(*FANS[:2], "--no-sample", *flags.split())["prior"]["expression"] == repr(prior)
+
+
+@pytest.fixture
+def ovens(tmp_path):
+    """A file of two groups with awkward names, whose times total 900 and 90."""
+    file = tmp_path / "ovens.csv"
+    lives = [(100, 1), (300, 1), (500, 0)]
+    rows = [f"{time},{failed},@n=1 $x" for time, failed in lives]
+    rows += [f"{time // 10},{failed},../it's hot" for time, failed in lives]
+    file.write_text("\n".join(["hours,failed,oven set", *rows]))
+    return ["analyze", str(file), "--no-sample"]
+
+
+def test_the_advice_on_pooled_groups_gives_each_its_own_rows(ovens, record):
+    pooled = record(*ovens)
+    assert "'@n=1 $x'" in pooled["cautions"]["pooled_groups"]
+    [by] = re.findall(r"--by '.*?'", pooled["cautions"]["pooled_groups"])
+    groups = record(*ovens, *shlex.split(by))["groups"]
+    estimates = {name: one["estimates"]["MLE"]["mean_life"] for name, one in groups.items()}
+    assert estimates == pytest.approx({"@n=1 $x": 450, "../it's hot": 45})
+    assert all("pooled_groups" not in one["cautions"] for one in groups.values())
+    [where] = re.findall(r"--where '.*?'", pooled["data"]["reading"])
+    kept = record(*ovens, *shlex.split(where))
+    assert kept["estimates"]["MLE"]["mean_life"] == pytest.approx(450)
+
+
+def test_groups_print_side_by_side_and_save_inside_the_directory(ovens, tmp_path, capsys):
+    out = tmp_path / "out"
+    assert cli.main([*ovens, "--by", "oven set", "--horizon", "50", "--out", str(out)]) == 0
+    text = capsys.readouterr().out
+    assert re.search(r"\.\./it's hot +@n=1 \$x\n +units +3 +3\n", text)
+    assert (out / "report.txt").read_text() == text
+    saved = json.loads((out / "analysis.json").read_text())
+    assert saved["directories"] == {"../it's hot": "1-it-s-hot", "@n=1 $x": "2-n-1-x"}
+    written = {path.relative_to(out).as_posix() for path in out.rglob("*") if path.is_file()}
+    assert written == set(saved["files"])
+
+
+def test_a_group_with_no_answer_stops_no_other(tmp_path, record):
+    file = tmp_path / "lots.csv"
+    file.write_text("hours,failed,lot\n10,1,A\n25,1,A\n31,1,A\n40,0,A\n40,0,B\n40,0,B\n")
+    found = record("analyze", str(file), "--no-sample", "--by", "lot", "--family", "weibull")
+    assert list(found["groups"]) == ["A"]
+    assert "--guess" in found["not_analysed"]["B"]
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "mean_life"),
+    [
+        ("a,b,failed\n0,100,1\n50,300,1\n200,500,0\n", "--entry a --time b", 650 / 2),
+        ("age,bad,k\n100,3,10\n", "--time age --failures bad --tested k", -100 / np.log(0.7)),
+    ],
+    ids=["entry", "tested"],
+)
+def test_columns_named_by_flags_reach_the_likelihood(tmp_path, record, text, flags, mean_life):
+    (file := tmp_path / "test.csv").write_text(text)
+    found = record("analyze", str(file), "--no-sample", *flags.split())
+    assert found["estimates"]["MLE"]["mean_life"] == pytest.approx(mean_life)
 
 
 def test_every_argument_has_a_flag_and_every_flag_is_in_the_manual(capsys):
@@ -241,6 +311,12 @@ def test_standard_input_can_be_the_file(record, monkeypatch):
         ([*QUICK, "--header-row", "-1"], "--header-row must be"),
         ([*QUICK, "--time", "n=1"], "'n=1'"),
         ([*QUICK, "--sheet", "2"], "--sheet does not apply"),
+        ([*QUICK, "--horizon", "-5"], "--horizon must be"),
+        ([*QUICK, "--between", "1", "2"], "not allowed with"),
+        ([*FANS[:2], "--between", "9", "2"], "--between has no valid range"),
+        ([*QUICK, "--shape-between", "1", "2"], "--shape-between needs a family"),
+        ([*QUICK, "--where", "lot"], "COLUMN=VALUE"),
+        ([*QUICK, "--by", "lot"], "--by must"),
         ([*QUICK, "--stre", "2"], "unrecognized arguments"),
     ],
 )

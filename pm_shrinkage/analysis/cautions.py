@@ -182,20 +182,21 @@ def _rough(name: str, value: float) -> str:
 
 
 def _by_family(name: str, found: Disagreement) -> list[str]:
-    return [f"{_rough(name, x)} ({family_name(one)})" for one, x in found.estimates.items()]
+    rising = sorted(found.estimates.items(), key=lambda item: item[1])
+    return [f"{_rough(name, value)} ({family_name(family)})" for family, value in rising]
 
 
 def span(name: str, found: Disagreement) -> str:
-    """Write the gloomiest and the brightest of the families' estimates."""
-    gloomiest, *_, brightest = _by_family(name, found)
-    return f"from {gloomiest} to {brightest}"
+    """Write the least and the greatest of the families' estimates."""
+    least, *_, greatest = _by_family(name, found)
+    return f"from {least} to {greatest}"
 
 
 def _letting_go(result: Findings) -> str:
     """Advise a prior that lets go of the guess, unless this is one already."""
     if layer(result.settings.prior, HeavyTailed) or not result.settings.guess:
         return "run again without it"
-    heavy = "prior=pms.priors.heavy_tailed(result.exact.prior) in its place"
+    heavy = "prior=pms.priors.heavy_tailed(result.exact.prior) as the whole prior"
     return f"run again without it, or with {result.wording.either(heavy, '--heavy-tailed')}"
 
 
@@ -253,8 +254,8 @@ def _piled_up(result: Findings) -> Caution | None:
         f"The {other.name} piles up against the {' and '.join(ends)} end of its range, so the "
         "answer depends on where that range stops."
     )
-    if settings.bounds is None:
-        return Caution(finding, f"run again with a wider prior on the {other.name}.")
+    if settings.bounds is None or not settings.has_added_range:
+        return Caution(finding, f"run again with a wider range for the {other.name}.")
     lower, upper = settings.bounds
     if other == LOCATION:
         upper = last_time(result.test)

@@ -90,6 +90,11 @@ def build_prior(
     return as_prior(_with_second(whole, test, family, bounds), family)
 
 
+def covers_second(prior: Prior) -> bool:
+    """Say whether a prior is on a shape or a location, alone or beside life."""
+    return bool(prior.nuisance) or prior.subject == SHAPE
+
+
 def _require_plain(name: str, value: Guess | Prior) -> None:
     if dims := Grid(value).dims:
         raise TypeError(

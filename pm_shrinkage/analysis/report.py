@@ -114,7 +114,7 @@ def _prior(result: Findings) -> Section:
     settings, either = result.settings, result.wording.either
     family = settings.family
     body: list[str | TextTable] = [f"Lives follow {family!r}. {settings.prior.describe()}"]
-    if settings.bounds and family.nuisance:
+    if settings.has_added_range and family.nuisance:
         body.append(f"To change that range, pass {family.nuisance.name}_bounds=.")
     # A strength acts on theta, which in the Weibull is the scale to the power of the shape.
     tied = family.nuisance == SHAPE and family.has_theta and family.given(2.0).v != 1

@@ -20,6 +20,7 @@ from pm_shrinkage.analysis.prior import (
     MATCH,
     STRENGTH,
     build_prior,
+    covers_second,
     guess_of,
     layer,
     without_vague_part,
@@ -140,6 +141,7 @@ def analyze(
     settings = Settings(
         family=family,
         prior=whole,
+        has_added_range=bool(family.nuisance) and not (prior and covers_second(prior)),
         quantities=arguments.reported(test, guess_of(whole), family, missions),
         mission_times=missions,
         horizon=arguments.as_horizon(horizon, test),

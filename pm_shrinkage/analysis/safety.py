@@ -9,17 +9,22 @@ import numpy as np
 import xarray as xr
 
 from pm_shrinkage._labels import axis
+from pm_shrinkage.analysis.prior import layers
 from pm_shrinkage.analysis.settings import Settings
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.decisions.safety import safe_range
 from pm_shrinkage.estimators import MLE, Bayes
 from pm_shrinkage.estimators.bayes import values_per_posterior
 from pm_shrinkage.estimators.design import Design
-from pm_shrinkage.estimators.sampling import exact_law
+from pm_shrinkage.estimators.sampling import NODES, exact_law
 from pm_shrinkage.exceptions import NoisyRiskWarning, UndefinedError
+from pm_shrinkage.families import TwoParameterExponential, Weibull
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.plans import Plan, TypeII
 from pm_shrinkage.posteriors import Posterior
+from pm_shrinkage.priors.hedged import Robust
+from pm_shrinkage.priors.joint import Bounded
+from pm_shrinkage.priors.matched import Matched
 from pm_shrinkage.risks import efficiency, risk
 from pm_shrinkage.risks.grids import DRAWS
 
@@ -27,7 +32,11 @@ from pm_shrinkage.risks.grids import DRAWS
 _POINTS = 31
 # Simulated lives that take some seconds: with closed-form posteriors, and with quadrature.
 _LIVES, _LIVES_BY_QUADRATURE = 4_000_000, 100_000
+# A default simulation has a whole number of these, or its range would be mostly noise.
 _FEWEST_DRAWS = 1000
+# On the log scale, the curve of efficiency runs this far past the safe range, at most, and follows
+# that range no further than this from the guess. A side with no end gets this many margins.
+_MARGIN, _FARTHEST, _OPEN_SIDE = 0.5, 5.0, 4
 # With this many failures, how the test stopped makes little difference to a risk.
 _MANY_FAILURES = 30
 
@@ -58,7 +67,7 @@ def choose_risk_method(exact: Posterior, settings: Settings) -> RiskMethod:
     """Settle a method that is exact, or whose simulation takes seconds unless more is asked."""
     test, other = exact.test, exact.family.nuisance
     if settings.guess is None:
-        raise UndefinedError("it lies around a guess, and this prior names none.")
+        raise UndefinedError("it lies around a guess, and the prior names none.")
     if (plan := working_plan(test)) is None:
         why = "units entered late" if test.has_late_entry else "have no failures to suggest one"
         raise UndefinedError(f"the data show no plan, and {why}.")
@@ -76,7 +85,7 @@ def choose_risk_method(exact: Posterior, settings: Settings) -> RiskMethod:
         return RiskMethod(plan, fixed, draws)
     if test.failures >= _MANY_FAILURES and is_exact(like := TypeII(test.n, test.failures)):
         return RiskMethod(like, {}, None)
-    why = "was turned off" if settings.risk_draws == 0 else "may take minutes for so large a test"
+    why = "was turned off" if settings.risk_draws == 0 else "may take minutes here"
     raise UndefinedError(
         f"it needs simulation, which {why}. Ask for it with risk_draws={_FEWEST_DRAWS}."
     )
@@ -85,10 +94,20 @@ def choose_risk_method(exact: Posterior, settings: Settings) -> RiskMethod:
 def _affordable(exact: Posterior, plan: Plan) -> int:
     """Return how many tests can be simulated in seconds: none, if too few to be of use."""
     lives = plan.r or plan.n
-    if values_per_posterior(exact.prior, Design(plan, exact.family)) > 1:
+    values = values_per_posterior(exact.prior, Design(plan, exact.family))
+    if values >= NODES**2 and not _always_simulated(exact):
+        # One quadrature inside another, for each simulated test, takes minutes.
+        return 0
+    if values > 1:
         # Each simulated test needs a quadrature of its own.
         return _FEWEST_DRAWS if lives * _FEWEST_DRAWS <= _LIVES_BY_QUADRATURE else 0
     return min(DRAWS, _LIVES // lives // _FEWEST_DRAWS * _FEWEST_DRAWS)
+
+
+def _always_simulated(exact: Posterior) -> bool:
+    """Say whether this is a model for which programs have been promised a safe range by default."""
+    plain = all(isinstance(one, Bounded | Robust | Matched) for one in layers(exact.prior))
+    return plain and exact.family in (Weibull(), TwoParameterExponential())
 
 
 def safe_range_of(exact: Posterior, settings: Settings, method: RiskMethod) -> Any:
@@ -121,8 +140,10 @@ def efficiency_curve(
     centre, *edges = np.log(-np.log(known) if bounded else known)
     # How far to go on each side. Where there is no end, go by the other one.
     reach = np.abs(np.array(edges) - centre)[:: -1 if bounded else 1]
-    nearest = reach[np.isfinite(reach)].min(initial=0.5)
-    reach = np.where(np.isfinite(reach), np.minimum(reach, 5), 4 * nearest) + nearest
+    nearest = reach[np.isfinite(reach)].min(initial=_MARGIN)
+    reach = (
+        np.where(np.isfinite(reach), np.minimum(reach, _FARTHEST), _OPEN_SIDE * nearest) + nearest
+    )
     spread = np.exp(np.linspace(centre - reach[0], centre + reach[1], _POINTS))
     values = np.unique(np.clip(np.exp(-spread), 1e-300, 1 - 1e-15)) if bounded else spread
     grid = risk(

@@ -15,7 +15,7 @@ from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.priors.base import Prior
 from pm_shrinkage.priors.hedged import Robust
-from pm_shrinkage.priors.joint import Bounded
+from pm_shrinkage.priors.joint import Bounded, without_guess
 from pm_shrinkage.quantities import (
     LOCATION,
     MEAN_LIFE,
@@ -41,6 +41,8 @@ class Settings:
 
     family: Family
     prior: Prior
+    #: Whether the second parameter's prior is a range that `analyze` added to the one it was given.
+    has_added_range: bool
     #: What the tables show.
     quantities: list[Quantity]
     mission_times: tuple[float, ...]
@@ -79,7 +81,7 @@ class Settings:
     @property
     def bounds(self) -> tuple[float, float] | None:
         """The ends of the second parameter's prior, if that is a plain range."""
-        found = layer(self.prior, Bounded)
+        found = layer(without_guess(self.prior), Bounded)
         return (found.lower, found.upper) if found else None
 
 

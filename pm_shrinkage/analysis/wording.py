@@ -46,7 +46,9 @@ def label(name: str) -> str:
 def family_name(family: Family) -> str:
     """Return a family in words, such as "log-normal" or "Weibull with shape 2"."""
     name = type(family).__name__
-    name = name if name in _EPONYMS else family_flag(type(family))
+    if name not in _EPONYMS:
+        # Only the prefixes keep their hyphens, as in "two-parameter exponential".
+        name = re.sub("(?<!^log)(?<!^two)-", " ", family_flag(type(family)))
     known = [f"{key} {show(value)}" for key, value in vars(family).items() if value is not None]
     return f"{name} with {' and '.join(known)}" if known else name
 

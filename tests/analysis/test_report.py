@@ -17,10 +17,14 @@ KEYS = {
     "format": "",
     "format_version": "",
     "package_version": "",
-    "data": "units failures reading plan plan_source",
+    "cautions": "",
+    "forecast": "survivors mean median lower upper at_most chance_of_none reason",
+    "families": "p_value power rows reason",
+    "optimal_promise": "",
+    "data": "units failures entered_late reading plan plan_source",
     "settings": "guess of family match strength robust shape_bounds location_bounds "
-    "mission_times prob risk_draws random_seed",
-    "prior": "description",
+    "mission_times horizon prob risk_draws random_seed",
+    "prior": "description expression",
     "posterior": "method vague_weight quantities",
     "check": "passed divergences rows reason",
     "confidence_bounds": "mean_life rate quantile(0.1)",
@@ -61,6 +65,14 @@ def test_the_report_fits_80_columns_and_loses_no_column():
     assert max(map(len, text.splitlines())) <= 80
     assert text.isascii()
     assert all(text.count(f"R({time:g})") >= 4 for time in times)
+
+
+def test_the_answer_comes_first_and_the_estimators_last(fans):
+    headings = [line for line in str(fans).splitlines() if line[:1].isalpha()]
+    assert [heading.split()[0] for heading in headings[:3]] == ["Answer", "Cautions", "Data"]
+    assert headings[-1] == "Estimators side by side"
+    page = ElementTree.fromstring(fans._repr_html_())
+    assert [heading.text for heading in page.iter("h4")] == headings
 
 
 def test_the_report_explains_what_is_infinite_or_missing(sparse):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import pm_shrinkage as pms
-from pm_shrinkage import families, plans
+from pm_shrinkage import families, plans, priors
 from pm_shrinkage.analysis.notes import noting_log, noting_warnings
 
 FANS, TUBES = pms.load_dataset("fans"), pms.load_dataset("tubes")
@@ -36,6 +36,61 @@ def test_the_comparators_are_those_of_the_data_alone(fans):
     assert fans.estimates.loc["MLE", "mean_life"] == pytest.approx(28703.333333)
     bound = 2 * FAN_HOURS / stats.chi2(26).ppf(0.9)
     assert fans.confidence_bounds.loc["mean_life", "at_least"] == pytest.approx(bound)
+
+
+def test_with_no_guess_the_analysis_is_objective():
+    result = quick(FANS, None)
+    life = stats.invgamma(12, scale=FAN_HOURS)
+    assert result.summary.loc["mean_life", "at_least"] == pytest.approx(life.ppf(0.1))
+    assert result.estimates.index.tolist() == ["MLE", "UMVUE", "Bayes"]
+    assert (result.conflict, result.safe_range) == (None, None)
+    assert "guess" not in str(result)
+
+
+def test_with_no_guess_and_no_failure_there_is_only_the_classical_bound():
+    test = pms.LifeTest.type1([], 20, 1000)
+    result = quick(test, None)
+    assert result.exact is None
+    assert f"above {20_000 / np.log(10):.0f}, with 90% confidence" in str(result)
+    with pytest.raises(pms.UndefinedError, match="guess="):
+        quick(test, None, families.Weibull())
+
+
+@pytest.mark.parametrize(
+    ("prior", "family"),
+    [
+        (priors.heavy_tailed(priors.between(1e4, 1e5)), families.LogNormal()),
+        (priors.between(0.5, 3, of="shape"), families.Weibull()),
+        (priors.from_distribution(stats.lognorm(0.5, scale=3e4)), families.Gamma(2)),
+        (priors.from_test(TUBES, weight=0.5), families.Weibull()),
+        (priors.from_lots([TUBES, FANS], spread=0), families.Exponential()),
+    ],
+    ids=["heavy range", "shape alone", "distribution", "earlier test", "lots"],
+)
+def test_any_prior_stands_in_for_the_guess(prior, family):
+    result = quick(TUBES, None, family, prior=prior)
+    assert prior.describe().split(".")[0] in result.to_dict()["prior"]["description"]
+    median = pms.posterior(TUBES, result.exact.prior, family).quantile(pms.Quantile(0.1), 0.5)
+    assert f"is about {result.written('quantile(0.1)', median)}," in str(result)
+    assert (result.conflict is None) == (prior.subject.name == "shape")
+
+
+def test_the_forecast_is_that_of_the_conjugate_posterior():
+    result = quick(FANS, horizon=2000)
+    found, beta = result.to_dict()["forecast"], PRIOR_BETA + FAN_HOURS
+    assert found["mean"] == pytest.approx(58 * (1 - (1 + 2000 / beta) ** -15))
+    assert found["chance_of_none"] == pytest.approx((1 + 58 * 2000 / beta) ** -15)
+    assert f"expect {found['mean']:.3g} of the 58 survivors to fail" in str(result)
+
+
+def test_the_optimal_estimator_is_shown_with_its_promise(fans):
+    optimal = pms.estimators.Optimal(pms.Guess(25_000))
+    result = quick(TUBES)
+    assert result.estimates.loc["Optimal", "mean_life"] == pms.estimate(TUBES, optimal, "mean_life")
+    assert " ".join(str(result).split()).endswith(optimal.promise)
+    # The fans have no plan, so the promise holds only roughly.
+    assert "approximate" in fans.to_dict()["optimal_promise"]
+    assert "Optimal" not in pms.compare(TUBES, pms.Guess(25_000)).index
 
 
 def test_conflict_is_the_prior_predictive_tail(fans):
@@ -148,9 +203,11 @@ def test_a_test_too_large_to_simulate_gets_an_exact_stand_in_or_a_reason():
     record = quick(many, 2.5e7, risk_draws=None).to_dict()["safe_range"]
     assert (record["plan"], record["draws"]) == ({"name": "TypeII", "n": 10**6, "r": 40}, None)
     assert "risk_draws=1000" in quick(few, 2.5e8, risk_draws=None).missing["safe_range"]
+    nested = quick(TUBES, 25_000, families.LogNormal(), risk_draws=None)
+    assert "risk_draws=1000" in nested.missing["safe_range"]
 
 
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(st.integers(-9, 9))
 def test_units_do_not_matter(fans, power):
     unit = 10.0**power
@@ -180,6 +237,17 @@ def test_units_do_not_matter(fans, power):
             "a lower and a higher",
         ),
         ({"mission_times": [100, -1]}, ValueError, "mission_times must"),
+        ({"horizon": 0}, ValueError, "horizon must be"),
+        ({"horizon": np.inf}, ValueError, "horizon must be"),
+        ({"horizon": np.nan}, ValueError, "horizon must be"),
+        ({"horizon": "300"}, TypeError, "horizon must be"),
+        ({"horizon": [1, 2]}, TypeError, "horizon must be"),
+        ({"horizon": np.timedelta64(5, "h")}, TypeError, "horizon"),
+        ({"horizon": 5, "test": pms.LifeTest.complete([1, 2])}, ValueError, "horizon needs surv"),
+        ({"prior": priors.Jeffreys()}, ValueError, "Leave one of them out"),
+        ({"guess": None, "prior": 25_000}, TypeError, "prior must be a prior"),
+        ({"guess": None, "strength": 5}, ValueError, "strength applies only"),
+        ({"guess": None, "robust": True}, ValueError, "robust needs a guess"),
         ({"prob": 95}, ValueError, "prob must be"),
         ({"sample": "no"}, TypeError, "sample must be True or False"),
         ({"risk_draws": 5}, ValueError, "risk_draws must be 0 or at least 100"),

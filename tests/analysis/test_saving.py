@@ -80,6 +80,16 @@ def test_a_users_own_file_is_never_overwritten(fans, tmp_path, name):
     assert contents(tmp_path) == {name: b"[1]"}
 
 
+def test_entry_ages_and_covariates_are_saved_and_text_stays_text(tmp_path):
+    covariates = {"=lot": ["=1+1", "@a", "007"]}
+    test = pms.LifeTest.from_events([5, 8, 9], [1, 1, 0], entry=[0, 2, 4], covariates=covariates)
+    pms.analyze(test, sample=False).save(tmp_path)
+    again = pms.read(tmp_path / "data.csv", verbose=False)
+    assert again.to_frame().equals(test.to_frame())
+    assert (tmp_path / "covariates.csv").read_text() == "'=lot\n'=1+1\n'@a\n007\n"
+    assert json.loads((tmp_path / "analysis.json").read_text())["data"]["entered_late"] == 2
+
+
 def test_text_in_a_table_is_never_a_formula(tmp_path):
     saving._csv(pd.DataFrame({"note": ["=1+1", "fine"], "z": [-1.5, 2]}), tmp_path / "table.csv")
     assert (tmp_path / "table.csv").read_text() == "note,z\n'=1+1,-1.5\nfine,2.0\n"
