@@ -1,43 +1,34 @@
-"""Pool four production lots toward each other, and toward a guess, in a hierarchical model.
+"""Pool ten pumps exactly, and set the answer beside PyMC's for the same hierarchical model.
 
-Run it as ``python examples/pool_lots.py``. The data are made up.
+Run it as ``python examples/pool_lots.py``. The data are from Gaver and O'Muircheartaigh (1987).
 """
 
-import numpy as np
 import pandas as pd
-import pymc as pm
 
 import pm_shrinkage as pms
 
-# Each lot ran ten units for 1,000 hours. The last had no failure, and so has no MLE.
-failures = {"A": [212, 430, 655, 901], "B": [388, 972], "C": [97, 260, 342, 518, 733, 880], "D": []}
-tests = {lot: pms.LifeTest.type1(times, n=10, stop=1000) for lot, times in failures.items()}
-prior = pms.priors.median_matched(pms.Guess(4000), strength=3)
+failures = [5, 1, 5, 14, 3, 19, 1, 1, 4, 22]
+thousands_of_hours = [94.32, 15.72, 62.88, 125.76, 5.24, 31.44, 1.048, 1.048, 2.096, 10.48]
+pumps = {
+    number: pms.LifeTest.from_totals(count, time, stopped_at="time")
+    for number, (count, time) in enumerate(zip(failures, thousands_of_hours, strict=True), start=1)
+}
 
-rows = pd.concat([test.to_frame().assign(lot=i) for i, test in enumerate(tests.values())])
-pooled = pms.LifeTest.from_intervals(rows["lower"], rows["upper"], rows["count"])
+pooled = pms.pool(pumps)
 
-with pm.Model(coords={"lot": list(tests)}):
-    typical = pms.to_pymc("typical_life", prior, of="mean_life")
-    spread = pm.HalfNormal("spread", 0.5)
-    offset = pm.Normal("offset", dims="lot")
-    mean_life = pm.Deterministic("mean_life", typical * pm.math.exp(spread * offset), dims="lot")
-    by_row = pm.Exponential.dist(scale=mean_life[rows["lot"].to_numpy()])
-    pms.CensoredLife("life", by_row, observed=pooled, dims="unit")
-    idata = pm.sample(chains=2, cores=1, target_accept=0.95, random_seed=1, progressbar=False)
+# The last pump's prior is from_lots of the other nine, so its model holds all ten.
+last = pooled[10]
+idata = pms.sample(last.test, last.prior, chains=2, cores=1, random_seed=1, progressbar=False)
+table = pms.check(idata, pooled, ["rate"])
 
-lower, median, upper = np.quantile(idata.posterior["mean_life"], [0.05, 0.5, 0.95], axis=(0, 1))
-alone = [pms.posterior(test, prior).quantile("mean_life", 0.5) for test in tests.values()]
-table = pd.DataFrame(
-    {
-        "failures": map(len, failures.values()),
-        "alone": alone,
-        "pooled": median,
-        "5%": lower,
-        "95%": upper,
-    },
-    index=pd.Index(tests, name="lot"),
-)
-print("Median mean life in hours, from each lot alone and from the pooled model:")
-print(table.round().astype(int).to_string())
-print(f"Divergences: {int(idata.sample_stats['diverging'].sum())}")
+rates = table.droplevel("quantity")[["exact", "sampled"]].unstack("statistic").swaplevel(axis=1)
+alone = pd.Series(failures, index=list(pumps)) / thousands_of_hours
+rates.insert(0, ("alone", "MLE"), alone)
+print("Failures in 1,000 hours, for each pump alone and pooled:")
+print(rates[["alone", "mean", "5%", "95%"]].rename_axis("pump").round(3).to_string())
+print(f"Divergences: {table.attrs['divergences']}")
+print(f"The two agree within Monte Carlo error: {table['ok'].all()}")
+
+new = pms.posterior(pms.LifeTest.from_events([0], failed=[0]), pms.priors.from_lots(pumps))
+lower, upper = new.interval("rate", 0.9)
+print(f"A new pump's rate is between {lower:.3f} and {upper:.3f}, with probability 0.9.")

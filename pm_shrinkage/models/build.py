@@ -17,19 +17,18 @@ from pm_shrinkage.models import quantities
 from pm_shrinkage.models.censored import CensoredLife
 from pm_shrinkage.models.collapsed import Collapsed
 from pm_shrinkage.models.coordinates import (
-    STATIONS,
-    MixtureCoordinates,
     NuisanceCoordinate,
-    ThetaCoordinate,
+    theta_coordinate,
 )
+from pm_shrinkage.models.hierarchy import add_lots
 from pm_shrinkage.models.life import Life
-from pm_shrinkage.models.peaks import pieces_of
 from pm_shrinkage.models.pieces import KNOTS
 from pm_shrinkage.models.prior import PriorGraph
 from pm_shrinkage.models.tensors import Tensor, double, known_to_be, named_constant, require_double
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.posteriors import Posterior, posterior
 from pm_shrinkage.priors.base import Prior, as_prior
+from pm_shrinkage.priors.lots import FromLots
 from pm_shrinkage.quantities import MEAN_LIFE, RATE, SCALE, THETA
 
 # Beyond this size of log theta, the square of theta or of the rate overflows.
@@ -46,6 +45,10 @@ def build_model(
     ``location`` if that is unknown, and ``log_theta``, from which the first four follow. ``rate``
     and ``theta`` are left out if the family has none, or if a large shape takes them beyond the
     range of a float.
+
+    With `priors.from_lots` the model is hierarchical. It also has the same variables for the
+    earlier lots, as in ``lot_rate``, along the dimension ``lot``; those for the typical lot, as in
+    ``typical_rate``; and ``cv``, the coefficient of variation of the lots' rates.
 
     Parameters
     ----------
@@ -85,17 +88,23 @@ def build_model(
     require_double("build_model")
     test = as_test(test, as_family(family))
     _checks.instance("pointwise", pointwise, (bool, np.bool_), "True or False")
-    if dims := Grid(as_prior(prior, family)).dims:
+    if axes := Grid(as_prior(prior, family)).dims:
         raise ValueError(
-            f"prior must hold plain numbers to make one model, got the axes {list(dims)}. "
+            f"prior must hold plain numbers to make one model, got the axes {list(axes)}. "
             "Build a model for each value, or use to_pymc with dims."
         )
     exact = posterior(test, prior, family)
     with pm.Model(model=None) as model:
-        life, reach = _parameters(exact)
+        if isinstance(prior, FromLots):
+            model.add_coord("lot", list(prior.tests))
+        lives, reach = _parameters(exact)
+        life = lives[""]
         powers = (RATE, THETA) if reach < _REPRESENTABLE or known_to_be(life.v, 1) else ()
-        for quantity in filter(family.has, (*powers, SCALE, MEAN_LIFE)):
-            pm.Deterministic(quantity.name, quantities.value(quantity, life))
+        for prefix, each in lives.items():
+            dims = "lot" if each.log_theta.ndim else None
+            for quantity in filter(family.has, (*powers, SCALE, MEAN_LIFE)):
+                value = quantities.value(quantity, each)
+                pm.Deterministic(prefix + quantity.name, value, dims=dims)
         if pointwise and not test.totals:
             CensoredLife("life", life.dist(), observed=test, dims="unit")
         else:
@@ -105,26 +114,25 @@ def build_model(
     return model
 
 
-def _parameters(exact: Posterior) -> tuple[Life, float]:
-    """Add the free variables. Return the life that they give, and how large log theta may be."""
-    prior, distribution = PriorGraph(exact.prior, exact.family), exact._distribution
-    nuisance, stations, parts = double(0), np.zeros(1), distribution.parts
-    chances: np.ndarray = np.ones(1)
-    if exact.family.nuisance:
-        nuisance, stations = _nuisance(exact, prior)
-        stations, index = np.unique(stations, return_inverse=True)
-        chances = np.bincount(index, special.softmax(-(STATIONS**2) / 2))
-        parts = distribution.parts_at(stations)
-    pieces = pieces_of(parts, prior.parts(stations), chances)
-    if len(pieces) == 1:
-        warped = ThetaCoordinate(pieces, stations, prior)
+def _parameters(exact: Posterior) -> tuple[dict[str, Life], float]:
+    """Add the free variables. Return how large log theta may be, after the lives that they give.
+
+    Each life has the prefix of its variables' names. That of the test's own is empty.
+    """
+    family, nuisance, stations = exact.family, double(0), np.zeros(1)
+    if isinstance(exact.prior, FromLots) and exact.prior.spread > 0:
+        log_thetas, reach = add_lots(exact)
     else:
-        likelihood = Collapsed(exact.test, exact.family, named_constant)
-        warped = MixtureCoordinates(pieces, stations, prior, likelihood)
-    log_theta = prior.log_theta_variable(
-        "log_theta", nuisance, warped.start, default_transform=warped
-    )
-    return Life(exact.family, nuisance, log_theta), warped.reach
+        prior = PriorGraph(exact.prior, family)
+        if family.nuisance:
+            nuisance, stations = _nuisance(exact, prior)
+        likelihood = Collapsed(exact.test, family, named_constant)
+        warped = theta_coordinate(prior, stations, exact._distribution.parts_at, likelihood)
+        u = prior.log_theta_variable("log_theta", nuisance, warped.start, default_transform=warped)
+        log_thetas, reach = {"": u}, warped.reach
+        if isinstance(exact.prior, FromLots):
+            log_thetas |= {"typical_": u, "lot_": u + np.zeros(len(exact.prior.tests))}
+    return {prefix: Life(family, nuisance, u) for prefix, u in log_thetas.items()}, reach
 
 
 def _nuisance(exact: Posterior, prior: PriorGraph) -> tuple[Tensor, np.ndarray]:
@@ -134,8 +142,8 @@ def _nuisance(exact: Posterior, prior: PriorGraph) -> tuple[Tensor, np.ndarray]:
     lower, upper = exact._distribution.support(quantity)
     lives = exact._distribution.draw(np.broadcast_to(special.ndtr(KNOTS), (3, len(KNOTS))))
     warped = NuisanceCoordinate(np.sort(quantity.value(lives)), lower, upper)
-    median = warped.stations[len(STATIONS) // 2]
-    return prior.nuisance_variable(quantity.name, median, default_transform=warped), warped.stations
+    variable = prior.nuisance_variable(quantity.name, warped.median, default_transform=warped)
+    return variable, warped.stations
 
 
 @quiet

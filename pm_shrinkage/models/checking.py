@@ -15,7 +15,7 @@ from pm_shrinkage import _checks
 from pm_shrinkage._labels import Grid
 from pm_shrinkage.exceptions import ApproximationWarning
 from pm_shrinkage.models import compat
-from pm_shrinkage.models.draws import Draws
+from pm_shrinkage.models.draws import Draws, by_lot
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.posteriors import Posterior
 from pm_shrinkage.quantities import Quantity, QuantityLike
@@ -50,7 +50,7 @@ def _scored(statistic: str, exact: float, sampled: float, mcse: float) -> _Row:
 @quiet
 def check(
     idata: Any,
-    exact: Posterior,
+    exact: Posterior | Mapping[Any, Posterior],
     quantities: Iterable[QuantityLike] | None = None,
     rename: Mapping[str, QuantityLike] | None = None,
 ) -> pd.DataFrame:
@@ -65,8 +65,10 @@ def check(
     ----------
     idata : DataTree, InferenceData or Dataset
         What `sample`, `pymc.sample` or ``Posterior.draw`` gives.
-    exact : Posterior
-        The exact posterior for the same test, prior and family.
+    exact : Posterior, or a dict of them
+        The exact posterior for the same test, prior and family. What `pool` gives is compared
+        lot by lot with the variables that have the dimension ``lot``. One lot that is not along it
+        is taken for the test that the model was built on.
     quantities : list of quantities, optional
         What to compare; by default those of ``exact.summary()``. Any that was not sampled, such
         as a `Reliability`, is computed from those that were.
@@ -79,7 +81,7 @@ def check(
         A row for each ``quantity`` and ``statistic`` (mean, sd, 5%, 50%, 95%), and the columns
         ``exact``, ``sampled``, ``mcse``, ``z``, ``r_hat`` and ``ok``. ``attrs["divergences"]``
         counts the divergences. It is None, for unknown, if a sampler's draws come without
-        their ``sample_stats``.
+        their ``sample_stats``. With several lots, the index starts with ``lot``.
 
     See Also
     --------
@@ -95,7 +97,25 @@ def check(
     >>> bool(pms.check(other.draw(random_seed=1), exact)["ok"].all())
     False
     """
-    _checks.instance("exact", exact, Posterior, "the result of pms.posterior")
+    if isinstance(exact, Mapping):
+        # Every lot goes through the quantities.
+        quantities = list(quantities) if isinstance(quantities, Iterator) else quantities
+        lots = by_lot(idata, list(exact))
+        tables = {name: _compared(lots[name], exact[name], quantities, rename) for name in exact}
+        table = pd.concat(tables.values(), keys=pd.Index(exact, tupleize_cols=False), names=["lot"])
+    else:
+        table = _compared(idata, exact, quantities, rename)
+    divergences = _divergences(idata)
+    table["ok"] = (
+        table["z"].abs().le(_Z_LIMIT) & table["r_hat"].le(_R_HAT_LIMIT) & (not divergences)
+    )
+    table.attrs["divergences"] = divergences
+    return table
+
+
+def _compared(idata: Any, exact: Posterior, quantities: Any, rename: Any) -> pd.DataFrame:
+    """Return the table for one posterior, without its verdicts."""
+    _checks.instance("exact", exact, Posterior, "the result of pms.posterior or pms.pool")
     if dims := Grid(exact.prior).dims:
         raise ValueError(f"exact must have a prior of plain numbers, got the axes {list(dims)}.")
     draws = Draws(idata, exact.family, rename, "posterior")
@@ -110,13 +130,7 @@ def check(
         r_hat = _r_hat(values)
         rows = (*_moments(values, exact, quantity), *_quantiles(values, exact, quantity))
         records += [{"quantity": quantity.name, **row._asdict(), "r_hat": r_hat} for row in rows]
-    table = pd.DataFrame(records).set_index(["quantity", "statistic"])
-    divergences = _divergences(idata)
-    table["ok"] = (
-        table["z"].abs().le(_Z_LIMIT) & table["r_hat"].le(_R_HAT_LIMIT) & (not divergences)
-    )
-    table.attrs["divergences"] = divergences
-    return table
+    return pd.DataFrame(records).set_index(["quantity", "statistic"])
 
 
 def _divergences(idata: Any) -> int | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from pm_shrinkage.models.life import Life
 from pm_shrinkage.models.rows import kinds, term
 from pm_shrinkage.models.standard import LogGamma
 from pm_shrinkage.models.tensors import Tensor
+from pm_shrinkage.priors.kernels.hierarchy import Totals
 from pm_shrinkage.quantities import LOCATION
 
 
@@ -58,6 +59,17 @@ class Collapsed:
         for kind, (lower, upper, counts) in self._rows:
             total += (counts * term(life.distribution, kind, lower, upper)).sum(axis=-1)
         return total
+
+
+def totals_of(tests: Iterable[LifeTest], v: float) -> Totals:
+    """Return each test's failures, and the log of the sum of (age reached)^v - (entry age)^v."""
+
+    def totals(test: LifeTest) -> tuple[float, float]:
+        unit = test.lower[test.counts > 0].max() or 1.0
+        gains = np.where(test.counts > 0, (test.lower / unit) ** v - (test.entry / unit) ** v, 0)
+        return test.failures, v * np.log(unit) + np.log(test.counts @ gains)
+
+    return Totals(*np.array([totals(test) for test in tests]).reshape(-1, 2).T)
 
 
 def _merged_rows(test: LifeTest) -> Iterator[tuple[str, str, np.ndarray, np.ndarray, np.ndarray]]:

@@ -16,12 +16,13 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 from scipy import special
 
-from pm_shrinkage.models.peaks import Piece, sharpened
+from pm_shrinkage.models.peaks import Piece, pieces_of, sharpened
 from pm_shrinkage.models.pieces import KNOTS, Curves, Place, Warp
 from pm_shrinkage.models.prior import PriorGraph
 from pm_shrinkage.models.standard import Normal
 from pm_shrinkage.models.tensors import Tensor, double, known_to_be, log_sum, named_constant
 from pm_shrinkage.numerics import Array
+from pm_shrinkage.priors.kernels import Part
 
 #: Where log theta's posterior is looked up, in the sampler's coordinate for the shape or location.
 STATIONS = np.linspace(-6, 6, 97)
@@ -84,6 +85,7 @@ class NuisanceCoordinate(Transform):
         values = upper - (upper - lower) * special.expit(-points) if bounded else np.exp(points)
         #: The values at the `STATIONS`.
         self.stations = np.maximum(values, lower) if bounded else lower + values
+        self.median = self.stations[len(STATIONS) // 2]
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return self._warp.inverse(self._range.spread(value))
@@ -224,3 +226,22 @@ class MixtureCoordinates(ThetaCoordinate):
             log_theta = pt.switch(left > 0, places[i], log_theta)
             log_likelihood = pt.switch(left > 0, likelihoods[i], log_likelihood)
         return log_theta, log_likelihood, total
+
+
+def theta_coordinate(
+    prior: PriorGraph,
+    stations: np.ndarray,
+    parts_at: Callable[[np.ndarray], list[Part]],
+    likelihood: Callable[[Tensor, Tensor], Tensor],
+) -> ThetaCoordinate:
+    """Return the coordinates for log theta.
+
+    `stations` are the values of a second parameter at the `STATIONS`, or any one value if there is
+    none. `parts_at` gives the exact posterior there, and `likelihood` the graph of its log.
+    """
+    distinct, index = np.unique(stations, return_inverse=True)
+    chances = np.bincount(index, special.softmax(-(STATIONS[: len(index)] ** 2) / 2))
+    pieces = pieces_of(parts_at(distinct), prior.parts(distinct), chances)
+    if len(pieces) == 1:
+        return ThetaCoordinate(pieces, distinct, prior)
+    return MixtureCoordinates(pieces, distinct, prior, likelihood)

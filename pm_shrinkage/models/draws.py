@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,18 +19,45 @@ from pm_shrinkage.plans import Plan, as_plan
 from pm_shrinkage.quantities import NAMED, SCALE, Quantity, QuantityLike
 
 
+def _dataset(idata: Any, group: str) -> xr.Dataset:
+    found = idata if isinstance(idata, xr.Dataset) else compat.group(idata, group)
+    if found is None:
+        raise TypeError(
+            f"idata must be a result of sampling that has a {group} group, or a Dataset over "
+            f"chain and draw, got {idata!r:.80}."
+        )
+    return found
+
+
+def by_lot(idata: Any, names: list[Hashable]) -> dict[Hashable, xr.Dataset]:
+    """Return each lot's posterior draws. A built model's ``lot_rate`` becomes ``rate``."""
+    draws = _dataset(idata, "posterior")
+    if "lot" not in draws.dims or not names:
+        raise ValueError(
+            "to check several lots, exact must hold at least one, and idata must have a dimension "
+            f"named 'lot', got the lots {names} and the dimensions {list(draws.dims)}."
+        )
+    labels = draws["lot"].values.tolist()
+    along = [str(name) for name in draws.data_vars if "lot" in draws[name].dims]
+    # Only a built model has a lot, the one on test, that is not along the dimension.
+    if len(others := [name for name in names if name not in labels]) > ("lot_log_theta" in along):
+        raise ValueError(
+            f"exact must name the lots as idata does, which has {labels}, got also {others}."
+        )
+    plain = draws[along].rename({name: name.removeprefix("lot_") for name in along})
+    return {
+        name: plain.isel(lot=labels.index(name)) if name in labels else draws.drop_dims("lot")
+        for name in names
+    }
+
+
 class Draws:
     """The draws of one group. A quantity that was not stored is computed from those that were."""
 
     def __init__(
         self, idata: Any, family: Family, rename: Mapping[str, QuantityLike] | None, group: str
     ) -> None:
-        found = idata if isinstance(idata, xr.Dataset) else compat.group(idata, group)
-        if found is None:
-            raise TypeError(
-                f"idata must be a result of sampling that has a {group} group, or a Dataset over "
-                f"chain and draw, got {idata!r:.80}."
-            )
+        found = _dataset(idata, group)
         self._data, self._family = found, family
         rename = {} if rename is None else rename
         _checks.instance("rename", rename, Mapping, "a mapping such as {'lam': 'rate'}")

@@ -12,13 +12,17 @@ from scipy import special
 from pm_shrinkage.models import quantities, standard
 from pm_shrinkage.models.counterparts import Counterpart, counterpart
 from pm_shrinkage.models.life import Life
-from pm_shrinkage.models.tensors import Tensor, capped_exp
+from pm_shrinkage.models.pieces import Tabulated
+from pm_shrinkage.models.tensors import Tensor, capped_exp, double
 from pm_shrinkage.priors import kernels
-from pm_shrinkage.priors.kernels import Kernel, carried, numeric, probed
+from pm_shrinkage.priors.kernels import Kernel, carried, new_lot, numeric, probed
 from pm_shrinkage.quantities import Quantity
 
 # A record of numbers and other such records, whose `log_density(u, life)` builds a graph.
 Graph: TypeAlias = Any
+# A table of a density reaches at most this far from its centre. Its error is absolute within so
+# many e-folds of the centre's height, and relative beyond.
+_FARTHEST, _SHALLOW = 1e6, 30.0
 
 
 class InverseGamma(NamedTuple):
@@ -175,6 +179,28 @@ class Informed(NamedTuple):
         return product - self.log_evidence
 
 
+class FromTable:
+    """A density that is an integral, read from a table of the exact one."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        self._centre, self._width = float(kernel.centre), float(kernel.width)
+        self._height = float(kernel.log_density(self._centre))
+        self._ends = np.clip(np.subtract(kernel.reliable, self._centre), -_FARTHEST, _FARTHEST)
+
+        def fall(z: np.ndarray) -> np.ndarray:
+            found = kernel.log_density(self._centre + self._width * np.sinh(z))
+            return np.arcsinh((found - self._height) / _SHALLOW)
+
+        lowest, highest = np.arcsinh(self._ends / self._width)
+        self._table = Tabulated(fall, lowest, highest, tolerance=1e-7 / _SHALLOW)
+
+    def log_density(self, u: Tensor, life: Life) -> Tensor:
+        distance, (least, most) = u - double(self._centre), self._ends
+        fall = _SHALLOW * pt.sinh(self._table(pt.arcsinh(distance / double(self._width))))
+        inside = (distance > least) & (distance < most)
+        return pt.switch(inside, double(self._height) + fall, -np.inf)
+
+
 def _gamma(kernel: kernels.GammaKernel) -> Graph:
     return (InverseGamma if np.all(kernel.proper) else Improper)(kernel.alpha, kernel.log_beta)
 
@@ -189,6 +215,7 @@ GRAPHS: dict[type, Callable[[Any], Graph]] = {
     kernels.Point: lambda k: Atom(k.log_theta),
     carried.Stretched: lambda k: Stretched(graph_of(k.base), *k.power),
     carried.Carried: lambda k: Carried(graph_of(k.base), k.quantity),
+    new_lot.NewLot: FromTable,
     probed.Probed: lambda k: OnValue(counterpart(k.source), k.sign, Limits(k.centre, *k.limits)),
     probed.OfOdds: lambda k: OnReliability(
         counterpart(k.base.source), k.log_t, Limits(k.centre, *k.limits)

@@ -1,4 +1,4 @@
-"""Functions of one scalar, computed in NumPy and carried into a graph as polynomials.
+"""Functions of one variable, computed in NumPy and carried into a graph as polynomials.
 
 Only the look-up of a piece uses arrays. Where it can be, the arithmetic is on scalars, which
 PyTensor fuses into one operation, so that a model has fewer of them to compile.
@@ -23,11 +23,13 @@ _STEP = KNOTS[1] - KNOTS[0]
 
 
 class Tabulated:
-    """A smooth function between two ends, to about twelve digits. It is constant beyond them."""
+    """A smooth function between two ends, to a tolerance. It is constant beyond them."""
 
-    def __init__(self, f: Function, lowest: float, highest: float) -> None:
+    def __init__(
+        self, f: Function, lowest: float, highest: float, tolerance: float = 1e-12
+    ) -> None:
         # The error is a share of a piece's largest value, so no piece may span a wide range.
-        table = Table(f, np.linspace(lowest, highest, 2 + int((highest - lowest) / 2)))
+        table = Table(f, np.linspace(lowest, highest, 2 + int((highest - lowest) / 2)), tolerance)
         used = np.isfinite(table.lower)
         starts, half, series = table.lower[used], table.half[used], table.series[used]
         terms = series.shape[-1]
@@ -36,10 +38,16 @@ class Tabulated:
         self._rows = np.column_stack([starts + half, half, series @ basis])
 
     def __call__(self, x: Tensor) -> Tensor:
-        x = pt.clip(x.squeeze(), *np.array(self._ends))
-        row = pt.constant(self._rows)[(x >= self._breaks).sum()]
+        x = pt.clip(x, *np.array(self._ends))
+        row = pt.constant(self._rows)[count_reached(x, self._breaks)]
         powers = np.arange(1.0, self._rows.shape[1] - 2)
-        return row[2] + (row[3:] * ((x - row[0]) / row[1]) ** powers).sum()
+        t = (x - row[..., 0]) / row[..., 1]
+        return row[..., 2] + (row[..., 3:] * t[..., None] ** powers).sum(axis=-1)
+
+
+def count_reached(x: Tensor, breaks: Tensor) -> Tensor:
+    """Return how many of some breaks, along a last axis, each point has reached."""
+    return (x[..., None] >= breaks).sum(axis=-1)
 
 
 class Curves:
@@ -80,16 +88,17 @@ class Warp:
     The quantiles have the axes knot, station and map. Between two stations, a map is a weighted
     mean of theirs. Its slope is positive and piecewise linear, and constant beyond the last knots.
     So it is a valid change of variable however rough the quantiles are, with an explicit inverse.
+    It meets the quantiles at the knot whose index is `exact_at`, by default the middle one.
     """
 
-    def __init__(self, quantiles: np.ndarray, name: str) -> None:
+    def __init__(self, quantiles: np.ndarray, name: str, exact_at: int = len(KNOTS) // 2) -> None:
         # A geometric mean follows a slope that grows fast, as in a heavy tail.
         secants = np.diff(quantiles, axis=0) / _STEP
         log_secants = np.log(np.maximum(secants, 1e-6 * np.median(secants, axis=0) + 1e-300))
         padded = np.pad(log_secants, [(1, 1), (0, 0), (0, 0)], "reflect", reflect_type="odd")
         slopes = np.exp((padded[1:] + padded[:-1]) / 2)
         values = integrate.cumulative_trapezoid(slopes, KNOTS, axis=0, initial=0)
-        values += (quantiles - values)[len(KNOTS) // 2]
+        values += (quantiles - values)[exact_at]
         # One straight piece on either side, which the end pieces' extrapolation continues.
         knots = np.r_[KNOTS[0] - 1, KNOTS, KNOTS[-1] + 1]
         values = np.concatenate([values[:1] - slopes[:1], values])
@@ -113,7 +122,7 @@ class Warp:
 
     def __call__(self, x: Tensor, place: Place = None) -> list[tuple[Tensor, Tensor]]:
         """Return each map's value at x, and the log of its slope."""
-        piece = (x >= KNOTS).sum()
+        piece = count_reached(x, KNOTS)
         step = x - self._starts[piece]
         columns = (self._coefficients(piece, place, column) for column in range(self._maps))
         return [
@@ -123,7 +132,7 @@ class Warp:
 
     def inverse(self, y: Tensor, place: Place = None, column: int = 0) -> Tensor:
         """Return the x at which one of the maps takes a value."""
-        piece = (y >= self._coefficients(slice(1, None), place, column)[2]).sum()
+        piece = count_reached(y, self._coefficients(slice(1, None), place, column)[2].T)
         bend, slope, value = self._coefficients(piece, place, column)
         rise = y - value
         return self._starts[piece] + 2 * rise / (slope + pt.sqrt(slope**2 + 4 * bend * rise))

@@ -15,12 +15,12 @@ from pm_shrinkage._labels import members
 from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import Family
-from pm_shrinkage.models.collapsed import Collapsed
+from pm_shrinkage.models.collapsed import Collapsed, totals_of
 from pm_shrinkage.models.compat import ByNumPy
 from pm_shrinkage.models.kernels import Atom, Carried, Graph, graph_of
 from pm_shrinkage.models.life import Life, member
 from pm_shrinkage.models.pieces import Tabulated
-from pm_shrinkage.models.tensors import Tensor, double, log_sum
+from pm_shrinkage.models.tensors import Tensor, capped_exp, double, log_sum
 from pm_shrinkage.numerics import Array, quiet
 from pm_shrinkage.numerics.lifetime import UNIT_EXPONENTIAL, Lifetime
 from pm_shrinkage.posteriors.choice import distribution
@@ -30,6 +30,7 @@ from pm_shrinkage.priors.earlier import FromTest
 from pm_shrinkage.priors.joint import Independent, Joint
 from pm_shrinkage.priors.kernels import Part, Point
 from pm_shrinkage.priors.kernels.mixtures import draw_log_theta, is_proper, normalised
+from pm_shrinkage.priors.lots import FromLots
 from pm_shrinkage.quantities import SHAPE
 
 # Numbers that depend on an unbounded shape are tabulated for all but this much of its prior at
@@ -63,8 +64,12 @@ def on_life(prior: Prior) -> Prior:
     return prior.prior if isinstance(prior, Joint) else prior
 
 
-def _discounted(earlier: FromTest, family: Family) -> Callable[[Tensor, Tensor], Tensor]:
-    """Return an earlier test's log likelihood times its weight."""
+def _earlier(earlier: FromTest | FromLots, family: Family) -> Callable[[Tensor, Tensor], Tensor]:
+    """Return an earlier test's log likelihood times its weight, or that of lots that are alike."""
+    if isinstance(earlier, FromLots):
+        totals = totals_of(earlier.tests.values(), family.standard_lifetime.v)
+        failures, log_exposure = double(totals.failures.sum()), double(totals.log_total_exposure)
+        return lambda u, nuisance: -failures * u - capped_exp(log_exposure - u)
     if not np.any(earlier.weight):
         # The test then rules nothing out, not even a location after its first failure.
         return lambda u, nuisance: double(0)
@@ -80,8 +85,8 @@ class PriorGraph:
     """
 
     def __init__(self, prior: Prior, family: Family) -> None:
-        tests = [each for each in members(prior) if isinstance(each, FromTest)]
-        self._earlier = [_discounted(each, family) for each in tests]
+        tests = [each for each in members(prior) if isinstance(each, FromTest | FromLots)]
+        self._earlier = [_earlier(each, family) for each in tests]
         #: The whole prior, if earlier tests tie its two parameters together.
         self.tied = distribution(Rows(), prior, family) if tests and family.nuisance else None
         #: The prior before any such tests.
@@ -168,6 +173,10 @@ class PriorGraph:
         found = self.prior.second.quantile(chance, 1 - chance)
         return np.exp(found) if self.family.nuisance == SHAPE else found
 
+    def _parts_to_draw(self, nuisance: Array) -> list[Part]:
+        self._require_draws()
+        return self.tied.parts_at(nuisance) if self.tied else self.parts(nuisance)
+
     def _require_draws(self) -> None:
         if not self.is_proper:
             raise UndefinedError(
@@ -175,19 +184,23 @@ class PriorGraph:
             )
 
     def log_theta_variable(
-        self, name: str, nuisance: Tensor, start: Callable[[Tensor], Tensor] | None, **kwargs: Any
+        self,
+        name: str,
+        nuisance: Tensor,
+        start: Callable[[Tensor], Tensor] | None,
+        parts_at: Callable[[Array], list[Part]] | None = None,
+        **kwargs: Any,
     ) -> Tensor:
         """Add log theta to the model. Its one parameter is the shape or location.
 
         `start` gives the initial value from that. An `initval` would do the same, but stops PyMC
         from computing the log likelihood. With no `start`, the variable leaves out any atoms, and
-        starts at the median of a part.
+        starts at the median of a part. `parts_at` gives any other mixture to draw from.
         """
 
         @quiet
         def from_uniforms(nuisance: Array, which: Array, chance: Array) -> Array:
-            self._require_draws()
-            parts = self.tied.parts_at(nuisance) if self.tied else self.parts(nuisance)
+            parts = (parts_at or self._parts_to_draw)(nuisance)
             kept = [part for part in parts if start or not isinstance(part.kernel, Point)]
             return draw_log_theta(normalised(kept), which, chance)
 
@@ -197,8 +210,8 @@ class PriorGraph:
             return invert(nuisance, pm.Uniform.dist(size=size), pm.Uniform.dist(size=size))
 
         def support_point(_: Tensor, size: Any, nuisance: Tensor) -> Tensor:
-            half = _sized(double(0.5), size)
-            return _sized(start(nuisance), size) if start else invert(nuisance, half, half)
+            half = sized(double(0.5), size)
+            return sized(start(nuisance), size) if start else invert(nuisance, half, half)
 
         return pm.CustomDist(
             name,
@@ -226,13 +239,14 @@ class PriorGraph:
             name,
             dist=lambda size: invert(pm.Uniform.dist(size=size)),
             logp=log_density,
-            support_point=lambda _, size: _sized(double(start), size),
+            support_point=lambda _, size: sized(double(start), size),
             class_name="Shape" if logged else "Location",
             **kwargs,
         )
 
 
-def _sized(value: Tensor, size: Any) -> Tensor:
+def sized(value: Tensor, size: Any) -> Tensor:
+    """Return a value repeated to a variable's size."""
     return value if rv_size_is_none(size) else pt.full(size, value)
 
 
@@ -259,5 +273,5 @@ def _as_tensors(record: Any, shape: Tensor) -> Any:
     if isinstance(record, tuple | list):
         return _rebuilt(record, [_as_tensors(entry, shape) for entry in record])
     if isinstance(record, Tabulated):
-        return record(pt.log(shape))
+        return record(pt.log(shape).squeeze())
     return double(record) if isinstance(record, float | int | np.ndarray | np.number) else record

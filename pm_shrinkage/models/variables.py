@@ -12,7 +12,7 @@ import xarray as xr
 from pymc.logprob.transforms import Transform
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import Grid
+from pm_shrinkage._labels import Grid, members
 from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.models import quantities
@@ -24,6 +24,7 @@ from pm_shrinkage.models.tensors import Tensor, double, log_sum, require_double
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.priors.base import Prior, as_prior
 from pm_shrinkage.priors.hedged import spikes
+from pm_shrinkage.priors.lots import FromLots
 from pm_shrinkage.quantities import SHAPE, QuantityLike
 
 
@@ -76,6 +77,11 @@ def to_pymc(
         raise ValueError(
             f"prior must hold plain numbers where they bear on the {family.nuisance.name}, "
             f"got {prior!r}. Call to_pymc once for each value."
+        )
+    if any(isinstance(each, FromLots) and Grid(each).dims for each in members(prior)):
+        raise ValueError(
+            f"from_lots must hold plain numbers here, got {prior!r}. "
+            "Call to_pymc once for each value."
         )
     dims = _dims(dims, grid)
     prior, quantity = _laid_out((prior, quantity), grid, dims)
