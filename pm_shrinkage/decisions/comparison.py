@@ -11,6 +11,7 @@ import xarray as xr
 
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import Grid, Number, members
+from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.estimators.base import Estimator, as_estimator
 from pm_shrinkage.exceptions import UndefinedRiskWarning
 from pm_shrinkage.families import Family, as_family
@@ -18,11 +19,25 @@ from pm_shrinkage.losses import Loss
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.plans import Plan
+from pm_shrinkage.posteriors.choice import distribution
+from pm_shrinkage.priors.base import Borrowed, Prior, as_prior
 from pm_shrinkage.quantities import SCALE, Guess, Quantity, QuantityLike
 from pm_shrinkage.risks import risk
 from pm_shrinkage.risks.grids import Seed
 from pm_shrinkage.risks.problem import ratio
 from pm_shrinkage.risks.study import PAIRED
+
+
+def borrowed_guess(estimator: Estimator, family: Family) -> Guess | None:
+    """Return the median scale of the prior that an estimator has from other tests, if any."""
+    found = [member for member in members(estimator) if isinstance(member, Prior)]
+    if not any(isinstance(prior, Borrowed) for prior in members(found[:1])):
+        return None
+    grid = Grid(as_prior(found[0], as_family(family)))
+    before = distribution(Rows(), grid.bind(found[0]), family)
+    if any(np.any(where) for where, _ in before.flaws):
+        return None
+    return Guess(grid.wrap(before.quantile(SCALE, 0.5, 0.5)), of="scale")
 
 
 def own_guess(estimator: Estimator, guess: Guess | None) -> Guess:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import Grid, Number
-from pm_shrinkage.decisions.comparison import RiskComparison, own_guess
+from pm_shrinkage.decisions.comparison import RiskComparison, borrowed_guess, own_guess
 from pm_shrinkage.estimators.base import Estimator, as_estimator
 from pm_shrinkage.estimators.mle import DEFAULT_BASE
 from pm_shrinkage.exceptions import ApproximationWarning, NoisyRiskWarning, UndefinedError
@@ -80,7 +80,8 @@ def safe_range(
     of : quantity, optional
         The quantity whose true values are reported, if not the estimated one.
     guess : Guess, optional
-        Where to start, if the estimator does not hold exactly one guess.
+        Where to start, if the estimator does not hold exactly one guess. A prior from an earlier
+        test or from lots starts at its median.
     others : mapping, optional
         For a family with two unknowns, the true value of the one that is not guessed.
     method, draws, random_seed
@@ -105,7 +106,7 @@ def safe_range(
     SafeRange(low=480.7406..., high=inf)
     """
     estimator = as_estimator("estimator", estimator)
-    guess = own_guess(estimator, guess)
+    guess = own_guess(estimator, borrowed_guess(estimator, family) if guess is None else guess)
     comparison = RiskComparison(
         guess, plan, quantity, baseline, family, loss, others, method, draws, random_seed
     )

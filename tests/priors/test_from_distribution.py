@@ -1,6 +1,7 @@
 """The analyst's own distribution as a prior, against SciPy's quadrature of the definition."""
 
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -159,3 +160,28 @@ def test_parameters_may_be_labelled_and_units_do_not_matter():
 def test_refusals_give_the_reason(dist, of, error, words):
     with pytest.raises(error, match=words):
         priors.from_distribution(dist, of)
+
+
+def test_preliz_distributions_keep_their_meaning():
+    if sys.version_info < (3, 12):
+        pytest.skip("PreliZ is installed from Python 3.12 on")
+    import preliz as pz
+
+    swapped = [
+        *[pz.Beta(2, 3), pz.BetaScaled(2, 3, 1, 8), pz.ChiSquared(4), pz.Exponential(0.3)],
+        *[pz.Gamma(mu=3, sigma=1), pz.HalfCauchy(2), pz.HalfNormal(3), pz.InverseGamma(3, 5)],
+        *[pz.LogLogistic(3, 4), pz.LogNormal(1, 0.5), pz.Pareto(3, 2), pz.Triangular(1, 2, 6)],
+        *[pz.TruncatedNormal(3, 2, 0, np.inf), pz.Uniform(1, 4), pz.Wald(3, 5), pz.Weibull(2, 3)],
+    ]
+    untested = pms.LifeTest.from_events([0], [0])
+    # SciPy has no Kumaraswamy, so PreliZ's own functions serve.
+    for dist in [*swapped, pz.Kumaraswamy(2, 3)]:
+        value = pms.posterior(untested, priors.from_distribution(dist)).quantile("mean_life", 0.3)
+        assert_allclose(dist.cdf(value), 0.3, rtol=1e-8, err_msg=str(dist))
+    for dist, words in [
+        (pz.Poisson(3), "discrete Poisson"),
+        (pz.Normal(3, 1), "values that mean_life can take"),
+        (pz.Gamma(), "all its parameters"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            priors.from_distribution(dist)
