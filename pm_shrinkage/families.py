@@ -75,7 +75,7 @@ class Family(Spec):
         """Whether the density at time 0 is neither 0 nor infinite."""
         life = self.standard_lifetime
         known = self.nuisance != SHAPE and life.gamma_shape is not None
-        return known and life.gamma_shape * life.v == 1
+        return known and bool(life.w * life.v == 1)
 
     def has(self, quantity: Quantity) -> bool:
         """Say whether the family has this quantity, as one of its unknowns."""

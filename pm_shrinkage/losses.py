@@ -20,7 +20,7 @@ class Loss(Spec):
 
     bounded = False
 
-    def weighted(self, error: Array, truth: Array, log_weight: Array = None) -> Array:
+    def weighted(self, error: Array, truth: Array, log_weight: Array | None = None) -> Array:
         """Return the loss times exp(log_weight), which may be finite where the loss overflows."""
         raise NotImplementedError
 
@@ -41,7 +41,7 @@ class Squared(Loss):
     5.0
     """
 
-    def weighted(self, error: Array, truth: Array, log_weight: Array = None) -> Array:
+    def weighted(self, error: Array, truth: Array, log_weight: Array | None = None) -> Array:
         return np.square(error if log_weight is None else error * np.exp(log_weight / 2))
 
 
@@ -59,9 +59,10 @@ class _Asymmetric(Loss):
     def _exponent(self, error: Array, truth: Array) -> Array:
         raise NotImplementedError
 
-    def weighted(self, error: Array, truth: Array, log_weight: Array = None) -> Array:
+    def weighted(self, error: Array, truth: Array, log_weight: Array | None = None) -> Array:
         x = self._exponent(error, truth)
         log_weight = 0.0 if log_weight is None else log_weight
+        # Beyond 50, x + 1 is lost beside exp(x), which may overflow unless the weight goes inside.
         return np.where(x > 50, np.exp(x + log_weight), exp_remainder(x) * np.exp(log_weight))
 
 

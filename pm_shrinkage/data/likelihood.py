@@ -10,15 +10,17 @@ import numpy as np
 from scipy import special
 
 from pm_shrinkage.data.rows import Group, Rows
-from pm_shrinkage.numerics import Array, Function, lead
+from pm_shrinkage.numerics import Array, Function, Mask, lead, stack
 from pm_shrinkage.numerics.decay import Decay, Ends
 from pm_shrinkage.numerics.lifetime import Lifetime, last_axis
-from pm_shrinkage.numerics.peaks import scanned_peaks
+from pm_shrinkage.numerics.peaks import Peak, scanned_peaks
 from pm_shrinkage.numerics.roots import find_root
 from pm_shrinkage.numerics.special import exp_remainder
 
 # Where to look for the peaks of a likelihood that may have several, in widths from a rough one.
 _SEARCH = np.sinh(np.linspace(-7, 7, 29))
+# A central difference over this step in u balances truncation and rounding, near 1e-10 each.
+_STEP = 1e-5
 
 
 def _log_failure_chance(log_hazard: Array) -> Array:
@@ -60,7 +62,7 @@ class Likelihood:
         return True
 
     @cached_property
-    def zeros(self) -> Array:
+    def zeros(self) -> np.ndarray:
         """An array with the shape of the batch."""
         life, rows = self.life, self.rows
         numbers = self._latest, self._offset, life.standard.width, rows.units, rows.first
@@ -115,7 +117,7 @@ class Likelihood:
     @property
     def order(self) -> Array:
         """For lives of the gamma form, the power of 1 / theta that it follows as theta grows."""
-        return self.life.gamma_shape * self.rows.failures
+        return self.life.w * self.rows.failures
 
     @cached_property
     def start(self) -> Array:
@@ -154,7 +156,7 @@ class Likelihood:
         return Ends(short, self._decay_of(timed, left) + self._decay_of(ends, left, tail=True))
 
     @property
-    def has_peak(self) -> Array:
+    def has_peak(self) -> Mask:
         """Where the likelihood has a maximum."""
         return (self.decays.short.fall > 0) & (self.decays.long.fall > 0)
 
@@ -165,12 +167,12 @@ class Likelihood:
 
     def information(self, peak: Array) -> Array:
         """Return the observed information about u at the maximum."""
-        return (self.score(peak - 1e-5) - self.score(peak + 1e-5)) / 2e-5
+        return (self.score(peak - _STEP) - self.score(peak + _STEP)) / (2 * _STEP)
 
     def search_points(self) -> np.ndarray:
         """Return values of u, along a first axis, among which every peak shows."""
         start = self.start + self.zeros
-        return start + self.width * lead(_SEARCH, start.ndim)
+        return start + self.width * lead(_SEARCH, np.ndim(start))
 
     def _over(self, rows: Group, term: Callable[[Array], Array], u: Array) -> Array:
         """Sum a function of z at the rows' lower bounds."""
@@ -211,7 +213,9 @@ class Likelihood:
         log_hazard = self._standard.log_hazard
         return self._over(rows, lambda z: np.where(z > -np.inf, np.exp(log_hazard(z)), 0.0), u)
 
-    def _decay_of(self, rows: Group, decay: Callable[[Array], Decay], tail: bool = False) -> Decay:
+    def _decay_of(
+        self, rows: Group, decay: Callable[[Array], Decay], *, tail: bool = False
+    ) -> Decay:
         """Return the decay of a product of densities, or of tail chances, at the lower bounds."""
         units = self._over(rows, lambda z: 1.0 * (z > -np.inf), 0.0)
         # Each term of the decay is linear in z, so one row at the mean z stands for all.
@@ -222,7 +226,7 @@ class Likelihood:
     def _log_power_sum(self, groups: tuple[Group, ...]) -> Array:
         """Return the log of the sum of (lower / latest)^v."""
 
-        def power(lower: Array, _: Array, v: Array, location: Array, latest: Array) -> Array:
+        def power(lower: Array, _: Array, v: np.ndarray, location: Array, latest: Array) -> Array:
             share = np.maximum(lower - location, 0.0) / latest
             return share if v.size == 1 and v.item() == 1 else np.exp(v * np.log(share))
 
@@ -261,7 +265,7 @@ class GammaLikelihood(Likelihood):
         summed = life.proportional_hazards or not rows.survivors.counts.any()
         self.conjugate = summed and not rows.intervals.counts.any()
         whole = life.proportional_hazards or self.conjugate
-        self._m = life.gamma_shape * rows.timed.units
+        self._m = life.w * rows.timed.units
         self._log_share = self._log_exposure_share if whole else self._log_power_sum((rows.timed,))
         self._log_total = self._log_share + life.v * self._log_latest
         # The part peaks at T / m. Failures at time 0 alone give it no peak.
@@ -274,7 +278,7 @@ class GammaLikelihood(Likelihood):
 
     @property
     def unitless_constant(self) -> Array:
-        w, v, timed = self.life.gamma_shape, self.life.v, self.rows.timed.units
+        w, v, timed = self.life.w, self.life.v, self.rows.timed.units
         ageing = np.where(w * v == 1, 0.0, (w * v - 1) * self._log_timed_shares)
         # `theta_term` is measured from the top of the part, so that height belongs here.
         top = np.where(self._peaked, self._log_share - np.log(self._m) + 1, -v * self._log_latest)
@@ -330,7 +334,7 @@ class GammaLikelihood(Likelihood):
         return np.where(np.isfinite(rough), rough, first)
 
     @property
-    def has_peak(self) -> Array:
+    def has_peak(self) -> Mask:
         return (self.order > 0) & (self.log_exposure > -np.inf)
 
     def peak(self) -> Array:
@@ -357,15 +361,15 @@ class LateEntryLikelihood(Likelihood):
 
     def _summed(self, u: Array) -> Array:
         rows, between = self.rows, self._standard.log_hazard_between
-        borne = self._across(rows.followed, self._standard.hazard_between, u)
-        value = self._over(rows.timed, self._standard.log_hazard, u) - borne
+        cumulative = self._across(rows.followed, self._standard.hazard_between, u)
+        value = self._over(rows.timed, self._standard.log_hazard, u) - cumulative
         return value + self._across(rows.intervals, lambda *z: _log_failure_chance(between(*z)), u)
 
     def score(self, u: Array) -> Array:
         return super().score(u) - self._hazards(self.rows.followed, u)
 
     @property
-    def has_peak(self) -> Array:
+    def has_peak(self) -> Mask:
         return ~np.isnan(self.peak())
 
     def peak(self) -> Array:
@@ -376,7 +380,7 @@ class LateEntryLikelihood(Likelihood):
         points = self.search_points()
         first, *others = scanned_peaks(self.theta_term, points, self.theta_term(points))
         for other in others:
-            first = type(first)(*np.where(other.height > first.height, other, first))
+            first = Peak(*np.where(other.height > first.height, stack(other), stack(first)))
         limits = {
             "lowest": first.centre - 2 * first.width,
             "highest": first.centre + 2 * first.width,

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pm_shrinkage.data.condense import condense
 from pm_shrinkage.data.life_test import LifeTest
@@ -15,6 +16,7 @@ from pm_shrinkage.numerics import Array
 
 # Sums run fastest on slices that stay in the processor's cache.
 _VALUES_PER_CALL = 2**16
+# Fewer rows than this are summed as they are, and not replaced by `condense`.
 _CONDENSED_FROM = 200
 # Fewer rows than this are not worth sorting to find repeats.
 _MERGED_FROM = 17
@@ -82,7 +84,7 @@ class Group(NamedTuple):
         return total
 
 
-def group(lower: Array = (), counts: Array = 1.0, upper: Array = None) -> Group:
+def group(lower: ArrayLike = (), counts: ArrayLike = 1.0, upper: np.ndarray | None = None) -> Group:
     """Return rows with these bounds and counts; equal bounds unless `upper` is given."""
     lower = np.asarray(lower, dtype=float)
     counts = np.asarray(counts, dtype=float) + np.zeros(lower.shape[-1:])
@@ -137,15 +139,15 @@ class Rows(_Groups):
     def of(cls, test: LifeTest) -> Rows:
         """Sort a test's rows by kind, and merge the censored ones that repeat."""
         lower, upper, counts = test.lower, test.upper, test.counts
-        held = counts > 0
-        timed, survived = held & (lower == upper), held & np.isinf(upper)
-        between = held & ~timed & ~survived
+        used = counts > 0
+        timed, survived = used & (lower == upper), used & np.isinf(upper)
+        between = used & ~timed & ~survived
         late = test.has_late_entry
         return cls(
             group(lower[timed], counts[timed]),
             _merged(lower[survived], counts[survived]),
             _merged(lower[between], counts[between], upper[between]),
-            followed=_merged(test.entry[held], counts[held], lower[held]) if late else NO_ROWS,
+            followed=_merged(test.entry[used], counts[used], lower[used]) if late else NO_ROWS,
         )
 
     @property
@@ -197,13 +199,18 @@ class Rows(_Groups):
 
     def thinned(self, most: int) -> Rows:
         """Return a stratified sample of one test's rows, whose likelihood is roughly the same."""
-        groups = {name: rows for name, rows in self._asdict().items() if isinstance(rows, Group)}
-        crowded = {
-            name: rows for name, rows in groups.items() if np.count_nonzero(rows.counts) > 2 * most
-        }
-        if not crowded or not self.is_one_test:
+
+        def crowded(rows: Group) -> bool:
+            return bool(np.count_nonzero(rows.counts) > 2 * most)
+
+        if not any(map(crowded, (*self.groups, self.followed))) or not self.is_one_test:
             return self
-        return self._replace(**{name: rows.thinned(most) for name, rows in crowded.items()})
+        return self.mapped(lambda rows: rows.thinned(most) if crowded(rows) else rows)
+
+    def mapped(self, change: Callable[[Group], Group]) -> Rows:
+        """Return the rows with one change made to every group."""
+        timed, survivors, intervals, followed = map(change, (*self.groups, self.followed))
+        return Rows(timed, survivors, intervals, self.log_unit, self.shift, followed)
 
     def condensed(self, scale: float, *, timed: bool) -> Rows:
         """Merge the many survivors, and perhaps failures, of one test.
@@ -223,10 +230,7 @@ class Rows(_Groups):
     def weighted(self, weight: Array) -> Rows:
         """Return the rows whose likelihood is this one's to a power."""
         factor = np.asarray(weight)[..., None]
-        groups = {name: rows for name, rows in self._asdict().items() if isinstance(rows, Group)}
-        return self._replace(
-            **{name: rows._replace(counts=rows.counts * factor) for name, rows in groups.items()}
-        )
+        return self.mapped(lambda rows: rows._replace(counts=rows.counts * factor))
 
     def joined(self, other: Rows) -> Rows:
         """Add to each test some other rows, which have no unit or shift of their own."""

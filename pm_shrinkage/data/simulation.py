@@ -24,6 +24,8 @@ from pm_shrinkage.plans import Plan, as_plan
 
 # From this Poisson mean on, a quantile comes from an expansion and not from a search.
 _HUGE_MEAN = 1e7
+# From this many draws on, adding row to row beats `np.cumsum` down the columns.
+_LONG_ROWS = 256
 
 
 def check_plan(plan: Plan, family: Family) -> Plan:
@@ -48,7 +50,7 @@ def draw_hazards(plan: Plan, rng: np.random.Generator, draws: int) -> np.ndarray
 def hazards_from(plan: Plan, spacings: np.ndarray) -> np.ndarray:
     """Turn unit exponentials (failures, draws) into cumulative hazards (draws, timed failures)."""
     hazards = spacings / plan.at_risk()[:, None]
-    if hazards.shape[1] < 256:
+    if hazards.shape[1] < _LONG_ROWS:
         hazards = np.cumsum(hazards, axis=0)
     else:
         # The same sums, several times faster for long rows.
@@ -104,8 +106,8 @@ def observe(plan: Plan, hazards: np.ndarray, life: Lifetime) -> Rows:
     if plan.stop is None and not np.any(life.location):
         exponential = life.proportional_hazards and np.all(life.v == 1)
         times = hazards if exponential else life.at(0.0).along_rows().time_at(-hazards)
-        return ranked(plan, times)._replace(log_unit=life.log_theta / life.v)
-    times = life.along_rows().time_at(-hazards)
+        return ranked(plan, np.asarray(times))._replace(log_unit=life.log_theta / life.v)
+    times = np.asarray(life.along_rows().time_at(-hazards))
     if plan.stop is None:
         return ranked(plan, times)
     seen = times <= plan.stop

@@ -23,7 +23,7 @@ from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.numerics import Array, pad
 from pm_shrinkage.numerics.laws import Sums
 from pm_shrinkage.numerics.lifetime import Lifetime
-from pm_shrinkage.numerics.table import Table
+from pm_shrinkage.numerics.table import ChebyshevTable
 from pm_shrinkage.plans import TypeII
 from pm_shrinkage.quantities import LOCATION, RATE, Hazard, Quantity, Reliability, RemainingLife
 
@@ -168,7 +168,7 @@ def _tabulated(law: SamplingLaw, base: Estimator) -> Callable[[Array], Errors]:
                 found[key] = np.concatenate([errors(batch) for batch in batches], axis=1)
             return entry(*found[key]) * precision(log_hazard)
 
-        values = Table(weighted, edges, tolerance)
+        values = ChebyshevTable(weighted, edges, tolerance)
         return lambda log_hazard: values(log_hazard) / precision(log_hazard)
 
     log_spread = table(lambda _, spread: np.log(spread))

@@ -15,7 +15,7 @@ from scipy import integrate, interpolate
 
 from pm_shrinkage.models.tensors import Tensor, named_constant
 from pm_shrinkage.numerics import Function
-from pm_shrinkage.numerics.table import Table
+from pm_shrinkage.numerics.table import ChebyshevTable
 
 #: Where a warp has its knots, on the scale of a standard normal.
 KNOTS = np.linspace(-4, 4, 17)
@@ -29,7 +29,8 @@ class Tabulated:
         self, f: Function, lowest: float, highest: float, tolerance: float = 1e-12
     ) -> None:
         # The error is a share of a piece's largest value, so no piece may span a wide range.
-        table = Table(f, np.linspace(lowest, highest, 2 + int((highest - lowest) / 2)), tolerance)
+        breaks = np.linspace(lowest, highest, 2 + int((highest - lowest) / 2))
+        table = ChebyshevTable(f, breaks, tolerance)
         used = np.isfinite(table.lower)
         starts, half, series = table.lower[used], table.half[used], table.series[used]
         terms = series.shape[-1]

@@ -38,7 +38,7 @@ class _GivenVariation:
         self.zeros = np.zeros(np.shape(c))
 
     def theta_term(self, m: Array) -> Array:
-        return self._hierarchy.log_likelihood(m, self._k)
+        return self._hierarchy.log_given_m(m, self._k)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._together, name)

@@ -5,14 +5,17 @@ and other working axes go in front of the batch axes, so that parameters broadca
 untouched and integrals nest. Only rows of data lie along the last axis.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import wraps
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 # A float or an array of floats, broadcast by NumPy's rules.
 Array: TypeAlias = Any
+# A truth value, or an array of them.
+Mask: TypeAlias = np.ndarray | np.bool_ | bool
 Function: TypeAlias = Callable[[Array], Array]
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -33,7 +36,7 @@ def quiet(function: Callable[P, R]) -> Callable[P, R]:
     return inner
 
 
-def lead(values: Array, ndim: int) -> np.ndarray:
+def lead(values: ArrayLike, ndim: int) -> np.ndarray:
     """Stand a vector in front of `ndim` batch axes."""
     return np.reshape(values, (-1,) + (1,) * ndim)
 
@@ -43,11 +46,11 @@ def pad(stack: np.ndarray, ndim: int) -> np.ndarray:
     return stack.reshape(stack.shape[:1] + (1,) * (ndim + 1 - stack.ndim) + stack.shape[1:])
 
 
-def stack(values: Any) -> np.ndarray:
+def stack(values: Iterable[ArrayLike]) -> np.ndarray:
     """Broadcast arrays against each other and stack them along a new first axis."""
     return np.stack(np.broadcast_arrays(*values))
 
 
-def take(table: np.ndarray, index: Array) -> Array:
+def take(table: np.ndarray, index: np.ndarray) -> np.ndarray:
     """Pick an entry of the first axis for each cell of the batch."""
     return table[(index, *np.indices(table.shape[1:], sparse=True))]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics import Array, Mask
 
 #: Terms that cancel to this share of their size are taken to cancel exactly.
 ROUNDING = 1e-14
@@ -126,7 +126,7 @@ class Decay:
     def __sub__(self, other: Decay) -> Decay:
         return self + -other
 
-    def where(self, condition: Array, other: Decay) -> Decay:
+    def where(self, condition: Mask, other: Decay) -> Decay:
         """Return this decay where a condition holds, and another elsewhere."""
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return Decay(*(np.where(condition, own, others) for own, others in pairs))

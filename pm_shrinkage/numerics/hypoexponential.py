@@ -1,4 +1,4 @@
-"""The law of a weighted sum of independent unit exponentials.
+"""The distribution of a weighted sum of independent unit exponentials.
 
 Partial fractions cancel when weights are close, and series need more terms the further out the
 tail is wanted. Inverting the moment generating function along a ray from its saddle point has
@@ -15,10 +15,11 @@ from pm_shrinkage.numerics import Array, lead
 from pm_shrinkage.numerics.laws import REACH, RIGHT_PROBES, Continuous
 from pm_shrinkage.numerics.quadrature import integrate
 from pm_shrinkage.numerics.roots import find_root, invert
-from pm_shrinkage.numerics.table import Cumulative, Table
+from pm_shrinkage.numerics.table import ChebyshevTable, Cumulative
 
 # The ray leans toward the poles, which makes the integrand fall exponentially.
 _ANGLE = 3 * np.pi / 8
+# Panel edges along the ray, in reciprocal standard deviations of the tilted distribution.
 _RAY = np.array([0, 1, 2.5, 5, 9, 16, 30, 55, 100])
 
 
@@ -29,9 +30,10 @@ class Hypoexponential(Continuous):
         rates, self._counts = np.unique(1 / np.array(weights), return_counts=True)
         self._slowest, self._rates = rates[0], rates
         self.width = np.sqrt(np.square(weights).sum()) / sum(weights)
+        # Panel edges in the log of the sum: some standard deviations out, then far into the tails.
         near = np.array([1, 3, 8, 20]) * self.width
         edges = np.r_[-REACH, -45, -near, 0, near, 45, RIGHT_PROBES[-1]]
-        self._table = Table(self._tilted_log_density, np.sort(edges))
+        self._table = ChebyshevTable(self._tilted_log_density, np.sort(edges))
         body = np.unique(np.r_[-REACH, -45, -near, 0, near, max(near[-1], 6)])
         self._cumulative = Cumulative(lambda y: np.exp(self.log_density(y)), body, 1e-13)
 
@@ -53,7 +55,7 @@ class Hypoexponential(Continuous):
                 phase = phase + count * (np.arctan2(imaginary, 1 - real) - imaginary)
             return [np.exp(log_size) * np.sin(phase)]
 
-        [area], _ = integrate(along_ray, lead(_RAY, 1), 1e-11, len(y))
+        [area], _ = integrate(along_ray, lead(_RAY, 1), 1e-11, np.size(y))
         tilt = self._counts @ np.log(self._rates[:, None] * means) + gap * np.exp(y)
         return tilt + np.log(area / (np.pi * spread)) + y
 
@@ -69,5 +71,5 @@ class Hypoexponential(Continuous):
 
 @lru_cache(maxsize=32)
 def hypoexponential(weights: tuple[float, ...]) -> Hypoexponential:
-    """Return the law for some positive weights that sum to about 1."""
+    """Return the distribution for some positive weights that sum to about 1."""
     return Hypoexponential(weights)

@@ -11,9 +11,9 @@ from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.standard import EXTREME_VALUE, Standard
 
 
-def last_axis(values: Array) -> Array:
+def last_axis(values: Array) -> np.ndarray:
     """Add an axis to broadcast against the rows of a test."""
-    return values[..., None]
+    return np.asarray(values)[..., None]
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,16 @@ class Lifetime:
         return self.standard.proportional_hazards
 
     @property
-    def gamma_shape(self) -> Array:
+    def gamma_shape(self) -> Array | None:
         """The w for which X^v / theta is Gamma(w), or None if there is none."""
         return self.standard.gamma_shape
+
+    @property
+    def w(self) -> Array:
+        """The `gamma_shape`, for code that serves only lives of the gamma form."""
+        if (w := self.standard.gamma_shape) is None:
+            raise TypeError(f"lives must be of the gamma form, got {self.standard!r}.")
+        return w
 
     @property
     def z_scale(self) -> Array:

@@ -14,7 +14,7 @@ import numpy as np
 from pm_shrinkage.numerics import Array
 
 #: Takes places of shape (2, points, problems), and the index of those problems in the batch.
-Surface: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
+Objective: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 # The functions change over distances of about 1, so differences over this step give their
 # curvature to some six digits.
@@ -62,7 +62,7 @@ def _newton_step(values: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np
     return (axes * along[:, None]).sum(axis=0), bends[1] > flat
 
 
-def climb(f: Surface, start: Array, tolerance: float) -> Summit:
+def climb(f: Objective, start: Array, tolerance: float) -> Summit:
     """Climb from each starting point (x, y) until a step is shorter than `tolerance`.
 
     That last step is still taken, so the error is about its square, or else the 1e-7 that the
@@ -93,7 +93,7 @@ def climb(f: Surface, start: Array, tolerance: float) -> Summit:
     return Summit(best[0], best[1], height, is_peak)
 
 
-def polish(f: Surface, summit: Summit) -> Summit:
+def polish(f: Objective, summit: Summit) -> Summit:
     """Close in on each peak with slopes that are good to about 12 digits."""
     place, active = np.array([summit.x, summit.y]), np.flatnonzero(summit.is_peak)
     for _ in range(_MOST_POLISHES):

@@ -23,10 +23,12 @@ WEIGHTS = np.array([0 if k % 2 else 2 / (1 - k * k) for k in range(ORDER)]) @ TO
 _VALUES_PER_CALL = 2**17
 _ROUNDS, _SPLITS_PER_ROUND, _MOST_PANELS = 64, 128, 3000
 
+# A function of nodes, which lie along the first axis.
+AtNodes = Callable[[np.ndarray], Array]
 # From nodes (ORDER, panels, *batch) and half-widths to what is kept: (entries, panels, *batch).
-Measure = Callable[[Array, Array], np.ndarray]
+Measure = Callable[[np.ndarray, np.ndarray], np.ndarray]
 # From what is kept to each panel's error over its allowance, and over its own size.
-Judge = Callable[[np.ndarray], tuple[Array, Array]]
+Judge = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 def contract(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -34,7 +36,7 @@ def contract(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
     return (matrix @ values.reshape(len(values), -1)).reshape(matrix.shape[:-1] + values.shape[1:])
 
 
-def at_nodes(f: Callable[[Array], Array], nodes: np.ndarray) -> np.ndarray:
+def at_nodes(f: AtNodes, nodes: np.ndarray) -> np.ndarray:
     """Call a function that expects one leading axis on nodes that have two."""
     flat = nodes.reshape(-1, *nodes.shape[2:])
     return unflatten(f(flat), flat)
@@ -46,7 +48,7 @@ def unflatten(values: Array, flat: np.ndarray) -> np.ndarray:
     return values.reshape(ORDER, -1, *values.shape[1:])
 
 
-def _measured(measure: Measure, lower: Array, upper: Array, cells: int) -> np.ndarray:
+def _measured(measure: Measure, lower: np.ndarray, upper: np.ndarray, cells: int) -> np.ndarray:
     step = max(1, _VALUES_PER_CALL // (ORDER * cells))
     half, nodes = (upper - lower) / 2, lead(NODES + 1, lower.ndim)
     cuts = [slice(start, start + step) for start in range(0, len(lower), step)]
@@ -70,6 +72,7 @@ def refine(
     settled = np.zeros(excess.shape, dtype=bool)
     cell = np.indices(excess.shape[1:], sparse=True)
     for _ in range(_ROUNDS):
+        # A panel only some 50 floats wide cannot be halved to any purpose.
         wide = upper - lower > 1e-14 * np.maximum(np.abs(lower), np.abs(upper))
         need = np.where((excess > 1) & wide & ~settled, excess, 0.0)
         count = min(int(np.count_nonzero(need, axis=0).max()), _SPLITS_PER_ROUND)

@@ -83,7 +83,7 @@ def find_peak(
 
 def scanned_peaks(
     log_f: Function,
-    points: Array,
+    points: np.ndarray,
     values: Array,
     lowest: Array = -np.inf,
     highest: Array = np.inf,
@@ -185,7 +185,7 @@ def merged(edges: Sequence[np.ndarray]) -> np.ndarray:
     return union[np.r_[True, wide]] if wide.any() else union[:2]
 
 
-def batch_start(log_f: Function, start: Array, width: Array) -> Array:
+def batch_start(log_f: Function, start: Array, width: Array) -> np.ndarray:
     """Give a starting point the shape of the whole batch, which only the function knows."""
     return start + np.zeros(np.broadcast_shapes(np.shape(log_f(start)), np.shape(width)))
 

@@ -37,7 +37,7 @@ def _rule(values: np.ndarray, half: Array) -> tuple[Array, Array]:
 
 
 def integrate(
-    f: Callable[[Array], Sequence[Array]],
+    f: Callable[[np.ndarray], Sequence[Array]],
     edges: np.ndarray,
     tolerance: Array,
     cells: int = 1,
@@ -50,7 +50,7 @@ def integrate(
     outputs are judged, and each is allowed its floor besides.
     """
 
-    def measure(nodes: Array, half: Array) -> np.ndarray:
+    def measure(nodes: np.ndarray, half: np.ndarray) -> np.ndarray:
         flat = nodes.reshape(-1, *nodes.shape[2:])
         entries = []
         for output in f(flat):
@@ -61,7 +61,7 @@ def integrate(
             entries += [*_rule(values, half), contract(WEIGHTS, np.abs(values)) * half]
         return np.where(half > 0, stack(entries), 0.0)
 
-    def judge(kept: np.ndarray) -> tuple[Array, Array]:
+    def judge(kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         judged, extra = (None, 0.0) if floors is None else (len(floors), floors[:, None])
         error, size = kept[1::3][:judged], kept[2::3][:judged]
         allowed = tolerance * size.sum(axis=1, keepdims=True) + extra + 1e-300
@@ -73,19 +73,19 @@ def integrate(
 
 def log_integrate(
     log_f: Function, edges: np.ndarray, cells: int = 1, tolerance: Array = 1e-11
-) -> tuple[Array, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the log of the integral of exp(log_f) across `edges`, and the edges it needed."""
 
-    def measure(nodes: Array, half: Array) -> np.ndarray:
+    def measure(nodes: np.ndarray, half: np.ndarray) -> np.ndarray:
         logs = np.where(half > 0, at_nodes(log_f, nodes), -np.inf)
         top = logs.max(axis=0)
         return np.stack([top, *_rule(np.exp(logs - np.where(np.isinf(top), 0, top)), half)])
 
-    def rescaled(kept: np.ndarray) -> tuple[Array, Array, Array]:
+    def rescaled(kept: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         top = kept[0].max(axis=0)
         return top, *(kept[1:] * np.exp(kept[0] - np.where(np.isinf(top), 0, top)))
 
-    def judge(kept: np.ndarray) -> tuple[Array, Array]:
+    def judge(kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         top, value, error = rescaled(kept)
         # A large logarithm has only so many digits after the point.
         allowed = (tolerance + 4e-16 * np.abs(top)) * value.sum(axis=0)
@@ -143,6 +143,7 @@ def log_tail_integral(
     The function falls that way, apart from any `peaks` that lie there.
     """
     start = start + np.zeros(np.broadcast_shapes(np.shape(log_f(start)), np.shape(step)))
+    # The first panel is as wide as the function takes to fall by one e-fold, or else one step.
     fall = np.abs(log_f(start) - log_f(start + step / 64)) * 64
     width = np.abs(step) / np.clip(np.nan_to_num(fall), 1, 1e6)
     limits = np.where(step > 0, start, support[0]), np.where(step > 0, support[1], start)

@@ -14,6 +14,8 @@ from scipy import special
 from pm_shrinkage.numerics import Array, Function
 
 _EPS = np.finfo(float).eps
+# Steps triple, so the walk covers 1e38 first steps. Bisection alone closes that in 200 more.
+_MOST_STEPS, _MOST_ITERATIONS = 80, 200
 
 
 def find_root(
@@ -24,18 +26,18 @@ def find_root(
     lowest: Array = -np.inf,
     highest: Array = np.inf,
     tolerance: Array = 1e-14,
-) -> Array:
+) -> np.ndarray:
     """Return where an increasing function crosses zero.
 
     Walks from `start` in growing steps until the sign changes, then closes in by Chandrupatla's
     method, which falls back on bisection at jumps and infinite values. Where there is no
     crossing between `lowest` and `highest`, the result is the limit that was reached.
     """
-    f_b = f(start)
-    b, f_b = np.broadcast_arrays(np.asarray(start, dtype=float), f_b)
-    a, f_a = b, f_b
+    b, f_b = np.broadcast_arrays(np.asarray(start, dtype=float), f(start))
+    a = b
+    f_a: Array = f_b
     step = np.where(f_b > 0, -1.0, 1.0) * step
-    for _ in range(80):
+    for _ in range(_MOST_STEPS):
         walking = (np.sign(f_a) * np.sign(f_b) > 0) & np.where(f_a > 0, a > lowest, a < highest)
         if not walking.any():
             break
@@ -47,7 +49,7 @@ def find_root(
     done = ~(np.sign(f_a) * np.sign(f_b) < 0)
     root = np.where(np.isnan(f_a), np.nan, a)
     t = np.where(np.isfinite(f_a - f_b), np.clip(f_a / (f_a - f_b), 0.01, 0.99), 0.5)
-    for _ in range(200):
+    for _ in range(_MOST_ITERATIONS):
         if done.all():
             break
         x = np.where(done, root, a + t * (b - a))
@@ -83,7 +85,7 @@ def invert(
     start: Array,
     step: Array = 1.0,
     **limits: Array,
-) -> Array:
+) -> np.ndarray:
     """Return where a distribution, given by its two tails, has these chances on either side."""
     low = below < above
     # On the probit scale most distribution functions are nearly straight lines.

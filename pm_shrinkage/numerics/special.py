@@ -24,6 +24,7 @@ _LAGUERRE_NODES, _LAGUERRE_WEIGHTS = np.polynomial.laguerre.laggauss(20)
 
 def log1mexp(x: Array) -> Array:
     """Return log(1 - exp(x)) for x <= 0."""
+    # Each form keeps its digits on one side of -log 2.
     return np.where(x > -0.693, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
 
 
@@ -42,7 +43,7 @@ def exp_remainder(x: Array) -> Array:
 
 def _stirling_remainder(x: Array) -> Array:
     square = 1 / (x * x)
-    total = 0.0
+    total: Array = 0.0
     for coefficient in reversed(_STIRLING):
         total = total * square + coefficient
     return total / x

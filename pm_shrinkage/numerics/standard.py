@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics import Array, Mask
 from pm_shrinkage.numerics import special as gamma
 from pm_shrinkage.numerics.decay import Decay
 from pm_shrinkage.numerics.special import log1mexp, log_abs_expm1, log_sum
@@ -24,16 +24,23 @@ _LAGUERRE_NODES, _LAGUERRE_WEIGHTS = np.polynomial.laguerre.laggauss(20)
 _CLOSE = 0.02
 # exp(-40) is lost beside 1 in a float.
 _LOST = 40.0
+# exp(700) is close to the largest float.
+_LOG_HUGE = 700.0
 
 
 @dataclass(frozen=True)
 class Standard:
     """A distribution of z. Its fields, if it has any, may be arrays."""
 
-    #: Whether exp(z) is a unit exponential, so that the cumulative hazard is t^v / theta.
-    proportional_hazards = False
-    #: The w for which exp(z) is Gamma(w), if there is one.
-    gamma_shape = None  # type: Array | None
+    @property
+    def proportional_hazards(self) -> bool:
+        """Whether exp(z) is a unit exponential, so that the cumulative hazard is t^v / theta."""
+        return False
+
+    @property
+    def gamma_shape(self) -> Array | None:
+        """The w for which exp(z) is Gamma(w), if there is one."""
+        return None
 
     @property
     def width(self) -> Array:
@@ -128,7 +135,7 @@ class Standard:
         value = np.where(log_moment == np.inf, np.inf, log_abs_expm1(log_moment))
         # Far out the moment is close to 1, and taking 1 off would lose its digits. There the
         # hazard h is nearly constant, so the survival from z to z + y is nearly exp(-h y).
-        far = ~(log_moment > 1e-3) & (self.log_survival(z) < -30)
+        far = np.logical_not(log_moment > 1e-3) & (self.log_survival(z) < -30)
         if not np.any(far):
             return value
         standard, z, s = self._picked(far, z, s)
@@ -165,7 +172,7 @@ class Standard:
             value[close] = log_sum(logs + np.log(_GAUSS_WEIGHTS / 2)[:, None]) + np.log(width)
         return value
 
-    def _picked(self, mask: Array, first: Array, second: Array) -> tuple[Standard, Array, Array]:
+    def _picked(self, mask: Mask, first: Array, second: Array) -> tuple[Standard, Array, Array]:
         """Return the distribution and two arrays at the cells of a mask, along one axis."""
 
         def pick(values: Array) -> Array:
@@ -192,11 +199,11 @@ class StandardLogGamma(Standard):
     w: Array
 
     @property
-    def proportional_hazards(self) -> bool:  # type: ignore[override]
+    def proportional_hazards(self) -> bool:
         return getattr(self.w, "ndim", 0) == 0 and bool(self.w == 1)
 
     @property
-    def gamma_shape(self) -> Array:  # type: ignore[override]
+    def gamma_shape(self) -> Array:
         return self.w
 
     @property
@@ -235,18 +242,20 @@ class StandardLogGamma(Standard):
         if self.proportional_hazards:
             return z
         # Before exp(z) overflows, it is the cumulative hazard to the last digit.
-        return np.where(z > 700, z, super().log_cumulative_hazard(z))
+        return np.where(z > _LOG_HUGE, z, super().log_cumulative_hazard(z))
 
     def at_log_cumulative_hazard(self, log_hazard: Array) -> Array:
         if self.proportional_hazards:
             return log_hazard
-        return np.where(log_hazard > 700, log_hazard, super().at_log_cumulative_hazard(log_hazard))
+        return np.where(
+            log_hazard > _LOG_HUGE, log_hazard, super().at_log_cumulative_hazard(log_hazard)
+        )
 
     def log_hazard_between(self, upper: Array, width: Array) -> Array:
         if self.proportional_hazards:
             return upper + np.log(-np.expm1(-width))
-        value = super().log_hazard_between(np.minimum(upper, 700), width)
-        return np.where(upper > 700, upper + np.log(-np.expm1(-width)), value)
+        value = super().log_hazard_between(np.minimum(upper, _LOG_HUGE), width)
+        return np.where(upper > _LOG_HUGE, upper + np.log(-np.expm1(-width)), value)
 
     def log_moment(self, s: Array) -> Array:
         return gamma.log_gamma_ratio(self.w, s)

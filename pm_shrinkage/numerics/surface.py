@@ -36,13 +36,17 @@ class Surface:
 
     @classmethod
     def fit(
-        cls, f: Callable[[Array, Array], Array], x_range: Range, y_range: Range, tolerance: float
+        cls,
+        f: Callable[[np.ndarray, np.ndarray], Array],
+        x_range: Range,
+        y_range: Range,
+        tolerance: float,
     ) -> Surface | None:
         """Return a series within an absolute tolerance of f, or None if f is too rough for one."""
         x_level = y_level = 0
         while max(x_level, y_level) < len(_ORDERS):
             x, y = _nodes(_ORDERS[x_level], x_range), _nodes(_ORDERS[y_level], y_range)
-            values = f(x, y[:, None]).T
+            values = np.transpose(f(x, y[:, None]))
             # Rounding in the largest value spreads over the whole rectangle.
             if not np.finfo(float).eps * np.abs(values).max() < tolerance:
                 return None

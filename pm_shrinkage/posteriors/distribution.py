@@ -11,7 +11,7 @@ import numpy as np
 from pm_shrinkage.data.likelihood import Likelihood, likelihood_of
 from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.exceptions import UndefinedError
-from pm_shrinkage.numerics import Array, stack
+from pm_shrinkage.numerics import Array, Mask, stack
 from pm_shrinkage.numerics.decay import Ends
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.special import log1mexp, log_abs_expm1, log_sum
@@ -36,6 +36,8 @@ class State(NamedTuple):
 
 # More of a posterior than this may not lie where its prior's density is rough.
 _UNRELIABLE_MASS = 1e-7
+# Taking 1 from a number this close to it costs three digits, so the difference is integrated.
+_NEAR_ONE = 1e-3
 
 
 class Outline(NamedTuple):
@@ -49,7 +51,7 @@ class Outline(NamedTuple):
 Term = Callable[[Kernel, Lifetime], Array]
 Margin = Callable[[Outline, Lifetime], Array]
 # Where something does not exist, and why.
-Flaw = tuple[Array, str]
+Flaw = tuple[Mask, str]
 
 
 def weighted_sum(parts: list[Part], life: Lifetime, term: Term) -> Array:
@@ -80,7 +82,7 @@ def improprieties(prior: list[Part], likelihood: Likelihood) -> list[Flaw]:
 
 def unreliable(parts: list[Part]) -> Flaw:
     """Say where a posterior lies so far in its prior's tail that the density is only rough."""
-    where: Array = False
+    where: Mask = False
     for log_weight, kernel in parts:
         lowest, highest = kernel.reliable
         if np.any(np.isfinite(lowest) | np.isfinite(highest)):
@@ -92,7 +94,7 @@ def unreliable(parts: list[Part]) -> Flaw:
     )
 
 
-def flawless(flaws: list[Flaw]) -> Array:
+def flawless(flaws: list[Flaw]) -> Mask:
     """Mark where there is no flaw."""
     return np.logical_not(reduce(np.logical_or, (where for where, _ in flaws)))
 
@@ -120,10 +122,10 @@ def conditional_tails(
 def _keeping_shortfall(log_mean: Callable[[Callable[[Array], Array]], Array]) -> Array:
     """Return the log of a mean of chances, keeping the digits of its distance from 1."""
     value = log_mean(lambda log_chance: log_chance)
-    if not np.any(value > -1e-3):
+    if not np.any(value > -_NEAR_ONE):
         return value
     shortfall = log_mean(lambda log_chance: log1mexp(np.minimum(log_chance, 0)))
-    return np.where(value > -1e-3, log1mexp(np.minimum(shortfall, 0)), value)
+    return np.where(value > -_NEAR_ONE, log1mexp(np.minimum(shortfall, 0)), value)
 
 
 def _conditional_moment(quantity: Quantity, order: Array, kernel: Kernel, life: Lifetime) -> Array:
@@ -202,11 +204,11 @@ class Distribution:
         """Return the least value over the parts and the second parameter. Its sign is exact."""
         raise NotImplementedError
 
-    def converges(self, term: Term) -> Array:
+    def converges(self, term: Term) -> Mask:
         """Mark where `average` is finite, given that the term is finite at each shape."""
         return True
 
-    def piled_up(self) -> dict[str, Array]:
+    def piled_up(self) -> dict[str, Mask]:
         """Mark where the second parameter piles up against each bound of its prior."""
         return {}
 
@@ -255,11 +257,11 @@ class Distribution:
         """Return the log of the mean of a positive function of the quantity."""
         return self.average(partial(conditional_mean, log_g, quantity), quantity)
 
-    def has_moment(self, quantity: Quantity, order: float) -> Array:
+    def has_moment(self, quantity: Quantity, order: float) -> Mask:
         """Mark where the mean of the quantity to this power is finite."""
         if quantity.ceiling < np.inf and order > 0:
             return np.True_
-        finite = self.least(partial(moment_margin, quantity, order), quantity) > 0
+        finite: Mask = self.least(partial(moment_margin, quantity, order), quantity) > 0
         if np.any(finite):
             safe = order if np.all(finite) else np.where(finite, order, 0.0)
             finite = finite & self.converges(partial(_conditional_moment, quantity, safe))
@@ -271,7 +273,7 @@ class Distribution:
         """Whether the prior's tails are known, so that what cannot be shown finite is infinite."""
         return all(kernel.settled for _, kernel in self.parts)
 
-    def require_settled(self, finite: Array, claim: str) -> None:
+    def require_settled(self, finite: Mask, claim: str) -> None:
         """Refuse to call something infinite on the word of a tail that is not known."""
         if not np.all(finite) and not self.settled:
             raise UndefinedError(
@@ -304,7 +306,7 @@ class Distribution:
         excess = second - 2 * first
         log_ratio = log_abs_expm1(excess)
         # The moments cancel when the spread is small. Then integrate the deviations instead.
-        if np.any(narrow := excess < 1e-3):
+        if np.any(narrow := excess < _NEAR_ONE):
 
             def log_square(life: Lifetime) -> Array:
                 return np.where(narrow, 2 * log_abs_expm1(quantity.log_value(life) - first), 0.0)
@@ -321,7 +323,7 @@ class Distribution:
             below, above = self.tails(quantity, log_value, far=True)
         return np.where(value < 0, 0.0, np.clip(np.where(below < above, below, 1 - above), 0, 1))
 
-    def quantile(self, quantity: Quantity, below: Array, above: Array) -> Array:
+    def quantile(self, quantity: Quantity, below: Array, above: Array) -> np.ndarray:
         """Return the value with these chances on either side. They sum to 1."""
         least = np.minimum(below, above)
         if np.all(least > 0):
@@ -341,7 +343,7 @@ class Single(Distribution):
 
     def __init__(self, rows: Rows, prior: Prior, life: Lifetime) -> None:
         if not life.proportional_hazards:
-            rows = rows.condensed(life.z_scale, timed=life.gamma_shape is None)
+            rows = rows.condensed(float(np.min(life.z_scale)), timed=life.gamma_shape is None)
         self.life, self._likelihood = life, likelihood_of(rows, life)
         before = prior.parts(life)
         self.flaws = improprieties(before, self._likelihood)
@@ -383,7 +385,8 @@ def mixed_tails(
     parts: list[Part], life: Lifetime, quantity: Quantity, log_value: Array, *, far: bool
 ) -> tuple[Array, Array]:
     """Return the weighted sums of `conditional_tails` over the parts."""
-    below = above = 0.0
+    below: Array = 0.0
+    above: Array = 0.0
     for log_weight, kernel in parts:
         sides = conditional_tails(kernel, life, quantity, log_value, far=far)
         below, above = below + np.exp(log_weight) * sides[0], above + np.exp(log_weight) * sides[1]

@@ -53,12 +53,14 @@ class Fleet(NamedTuple):
         """Return the count's mean and variance for each of some lives, stacked."""
         shape = np.shape(lives.log_theta)
         flat = lives.mapped(lambda values: np.broadcast_to(values, shape).ravel())
-        found = moments(lambda i: self.chances(_picked(flat, i)), self.counts, flat.log_theta.size)
+        found = moments(
+            lambda i: self.chances(_picked(flat, i)), self.counts, np.size(flat.log_theta)
+        )
         return found.reshape(2, *shape)
 
 
 def _picked(lives: Lifetime, index: np.ndarray) -> Lifetime:
-    return lives.mapped(lambda values: values[index])
+    return lives.mapped(lambda values: np.take(values, index, axis=0))
 
 
 def as_fleet(test: LifeTest, horizon: Any, ages: Any, counts: Any) -> Fleet:

@@ -11,7 +11,7 @@ from scipy.special import exprel
 from pm_shrinkage.data.likelihood import Likelihood, likelihood_of
 from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.families import Family
-from pm_shrinkage.numerics import Array, stack
+from pm_shrinkage.numerics import Array, Mask, stack
 from pm_shrinkage.numerics.lifetime import UNIT_EXPONENTIAL, Lifetime
 from pm_shrinkage.numerics.peaks import Peak, peak_edges
 from pm_shrinkage.numerics.quadrature import with_breaks
@@ -127,14 +127,14 @@ class OverLocation(Outer):
             times.append(np.exp(log_value) + (self._highest - shift))
         return [*map(self._coordinate, times), *super().kinks(quantity, log_value)]
 
-    def piled_up(self) -> dict[str, Array]:
+    def piled_up(self) -> dict[str, Mask]:
         # The density rises with the location, so only the upper bound can hold it back.
         edges = self._fit.edges
         log_density = self._log_marginal(edges) - edges - np.log(self._reach)
         piled = self._is_piled(log_density[0], -np.log(self._upper - self._lower), log_density)
         return {"upper": piled & (self._highest == self._upper) & (self._rows.first > 0)}
 
-    def has_moment(self, quantity: Quantity, order: float) -> Array:
+    def has_moment(self, quantity: Quantity, order: float) -> Mask:
         if self._gamma is None or order < 0:
             return super().has_moment(quantity, order)
         outline = Outline(self._gamma.decays, self._gamma.limits)

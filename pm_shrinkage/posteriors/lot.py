@@ -92,7 +92,7 @@ class LotKernel(Kernel):
             return np.logaddexp(core, fringe)
         return self._exact().log_moment(s)
 
-    def log_mean(self, log_g: Function, steep: bool = False) -> Array:
+    def log_mean(self, log_g: Function, *, steep: bool = False) -> Array:
         def times_g(kernel: Kernel, u: Array) -> Array:
             return kernel.log_density(u) + log_g(u)
 
@@ -102,7 +102,7 @@ class LotKernel(Kernel):
         fringe = log_integrate(partial(times_g, self._fringe), edges, tolerance=np.inf)[0]
         if np.all((fringe < core + _LOG_SHARE_OF_FRINGE) | (fringe == -np.inf)):
             return np.logaddexp(core, fringe)
-        return self._exact().log_mean(log_g, steep)
+        return self._exact().log_mean(log_g, steep=steep)
 
 
 def _grid_of(prior: FromLots, likelihood: Likelihood, index: int, fineness: float) -> Nodes | None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from pm_shrinkage.data.likelihood import Likelihood
 from pm_shrinkage.data.rows import Rows
-from pm_shrinkage.numerics import Array, Function, lead, take
+from pm_shrinkage.numerics import Array, Function, Mask, lead, take
 from pm_shrinkage.numerics.decay import Ends
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.peaks import NEGLIGIBLE, Peak
@@ -42,7 +42,8 @@ from pm_shrinkage.priors.kernels.numeric import update
 from pm_shrinkage.quantities import Guess, Quantity
 
 _REMEMBERED_NODES, _REMEMBERED_CALLS = 2**13, 32
-_SCAN = np.linspace(0, 1, 33)
+# Each scan narrows the range sixteenfold, so the last looks at 1e-10 of the first.
+_SCAN, _MOST_SCANS = np.linspace(0, 1, 33), 8
 # Beyond this log a float is 0 or infinite.
 _LOG_RANGE = 750.0
 # The bulk leaves out a mass of 1e-16, which matters only to a chance below this.
@@ -65,7 +66,7 @@ class Outer(Distribution):
     _log_factor: Array
     _rows: Rows
     #: Where theta has a posterior, if that is the same at every x.
-    _exists: Array = None
+    _exists: Mask | None = None
     #: Whether the second parameter rises with x.
     _rising = True
     has_second_parameter = True
@@ -113,7 +114,7 @@ class Outer(Distribution):
         return self._fit.edges
 
     def _likelihood(self, x: Array) -> tuple[Likelihood, Array]:
-        """Return the likelihood at x, and the log weight that its kernel leaves out."""
+        """Return the likelihood at x, and the log weight that its `theta_term` leaves out."""
         raise NotImplementedError
 
     def _coordinate(self, value: Array) -> Array:
@@ -205,12 +206,12 @@ class Outer(Distribution):
             return reduce(np.minimum, margins) + np.zeros((1,) * quantity.ndim)
 
         lower, upper = self._ends
-        for _ in range(8):
+        for _ in range(_MOST_SCANS):
             x, values = self._scan(lowest, lower, upper)
             best, least = values.argmin(axis=0), values.min(axis=0)
             sides = np.maximum(best - 1, 0), np.minimum(best + 1, len(x) - 1)
             # Look closer only where the margin might dip below 0 between two points.
-            rise = np.maximum(*(take(values, side) for side in sides)) - least
+            rise = np.maximum(take(values, sides[0]), take(values, sides[1])) - least
             if not np.any((least > 0) & (least < rise) & (rise < np.inf)):
                 break
             lower, upper = (take(x, side) for side in sides)
@@ -259,9 +260,11 @@ class Outer(Distribution):
             if not shared or np.ndim(log_value) != extra + batch or quantity.ndim > batch:
                 return mixed_tails(*self.given(x), quantity, log_value, far=far)
             # The values share their nodes, and these are remembered without the values' axes.
-            state = self.given(x.reshape(len(x), *x.shape[1 + extra :]))
+            state = self.given(np.squeeze(x, tuple(range(1, 1 + extra))))
             below, above = mixed_tails(*state, quantity, np.expand_dims(log_value, extra), far=far)
-            return np.moveaxis(below, extra, 0), np.moveaxis(above, extra, 0)
+            return np.moveaxis(np.asarray(below), extra, 0), np.moveaxis(
+                np.asarray(above), extra, 0
+            )
 
         def integrals(f: Callable[[Array], Sequence[Array]], edges: np.ndarray) -> np.ndarray:
             edges, cells = self._layout(edges, sides(self._fit.centre)[0] + log_value, kinks)
@@ -284,7 +287,7 @@ class Outer(Distribution):
         return with_total / total - 1, 2 - with_total / total
 
     @staticmethod
-    def _is_piled(at_bound: Array, log_prior: Array, everywhere: np.ndarray) -> Array:
+    def _is_piled(at_bound: Array, log_prior: Array, everywhere: np.ndarray) -> Mask:
         """Mark where the density at a bound is well above the prior's, and at or near its peak."""
         over_prior, of_peak = (
             np.exp(at_bound - log_prior),

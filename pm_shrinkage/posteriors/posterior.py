@@ -48,7 +48,9 @@ def labelled_interval(grid: Grid, ends: Iterable[Array]) -> Any:
     return xr.concat([lower, upper], pd.Index(Interval._fields, name="ci_bound"))
 
 
-def credible_interval(posterior: Distribution, quantity: Quantity, prob: Array, kind: str) -> Array:
+def credible_interval(
+    posterior: Distribution, quantity: Quantity, prob: Array, kind: str
+) -> np.ndarray | tuple[Array, Array]:
     """Return the two ends of a batch of intervals."""
     if kind == "hdi":
         return shortest_interval(posterior, quantity, prob)
@@ -436,7 +438,7 @@ class Posterior:
                 "prior must hold plain numbers to give one distribution, got the axes "
                 f"{list(self._grid.dims)}. Compute a posterior for each value."
             )
-        masses = _checked(failure_count(self._distribution, fleet))
+        masses = np.asarray(_checked(failure_count(self._distribution, fleet)))
         return CountDistribution(masses, b=int(fleet.counts.sum()), name="future_failures")()
 
     @quiet

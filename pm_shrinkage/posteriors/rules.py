@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from pm_shrinkage.losses import Linex, Loss, RelativeLinex
-from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics import Array, Mask
 from pm_shrinkage.numerics.decay import GUMBEL, ROUNDING, Ends
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.roots import find_root
@@ -37,7 +37,7 @@ def bayes_rule(posterior: Distribution, quantity: Quantity, loss: Loss) -> tuple
         f"no Bayes rule for {quantity.name} exists under {loss!r}: every estimate has an infinite "
         f"posterior expected loss. Use {advice}."
     )
-    return value, (~exists, reason)
+    return value, (np.logical_not(exists), reason)
 
 
 def _log_largest_multiple(posterior: Ends, quantity: Ends) -> Array:
@@ -49,7 +49,7 @@ def _log_largest_multiple(posterior: Ends, quantity: Ends) -> Array:
     return np.minimum(short, long)
 
 
-def _linex(posterior: Distribution, quantity: Quantity, a: Array) -> tuple[Array, Array]:
+def _linex(posterior: Distribution, quantity: Quantity, a: Array) -> tuple[Array, Mask]:
     """Return -log E[exp(-a Q)] / a."""
 
     def margin(outline: Outline, life: Lifetime) -> Array:
@@ -78,7 +78,7 @@ def _linex(posterior: Distribution, quantity: Quantity, a: Array) -> tuple[Array
     return -log_mean / a, exists
 
 
-def _relative_linex(posterior: Distribution, quantity: Quantity, a: Array) -> tuple[Array, Array]:
+def _relative_linex(posterior: Distribution, quantity: Quantity, a: Array) -> tuple[Array, Mask]:
     """Solve E[exp(a q / Q) / Q] = exp(a) E[1 / Q] for q."""
 
     def log_limit(outline: Outline, life: Lifetime) -> Array:

@@ -14,7 +14,7 @@ import numpy as np
 from pm_shrinkage.data.likelihood import Likelihood, likelihood_of
 from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.families import Family
-from pm_shrinkage.numerics import Array, lead, pad, stack, take
+from pm_shrinkage.numerics import Array, Mask, lead, pad, stack, take
 from pm_shrinkage.numerics.decay import Decay, Ends
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.peaks import (
@@ -142,7 +142,7 @@ class OverShape(Outer):
         return self._roughly(*self._likelihood(x)).parts[index].log_weight
 
     @cached_property
-    def _typical(self) -> Array:
+    def _typical(self) -> np.ndarray:
         """A likely x under the prior, with the shape of the whole batch."""
         centre = np.clip(self._shapes.centre, *self._ends)
         return batch_start(lambda x: log_total(self._surveyed(x).parts), centre, self._shapes.width)
@@ -166,7 +166,7 @@ class OverShape(Outer):
             edges.append(edges_around(log_f, peaks, lowest, highest))
             # A node costs so much here that it pays to halve the two middle panels beforehand.
             centre, width, _ = heaviest(peaks)
-            middle = centre + np.minimum(width, 1) * lead([-2.0, 2.0], centre.ndim)
+            middle = centre + np.minimum(width, 1) * lead([-2.0, 2.0], np.ndim(centre))
             edges.append(np.clip(middle, lowest, highest))
         bulk = merged(edges)
         self._table = self._tabulated(bulk)
@@ -237,8 +237,8 @@ class OverShape(Outer):
         wanted = np.where(some, np.clip(x, take(x, first), take(x, last)), bulk[0])
         return merged([bulk, np.where((wanted < bulk[0]) | (wanted > bulk[-1]), wanted, bulk[0])])
 
-    def converges(self, term: Term) -> Array:
-        found: Array = True
+    def converges(self, term: Term) -> Mask:
+        found: Mask = True
         for outward, is_open in zip((-1, 1), self._open, strict=True):
             if np.any(is_open):
                 found = found & ((self.decay(outward, term).margin > 0) | ~is_open)
@@ -261,7 +261,7 @@ class OverShape(Outer):
         light = all(np.all(np.maximum(d.quadratic, d.weight) > 0) for d in self._shapes.decays)
         if light or any(np.all(where) for where, _ in self.flaws):
             return False, _IMPROPER
-        return ~self.converges(lambda kernel, life: 0.0), _IMPROPER
+        return np.logical_not(self.converges(lambda kernel, life: 0.0)), _IMPROPER
 
     @property
     def settled(self) -> bool:
@@ -272,12 +272,12 @@ class OverShape(Outer):
         (lowest, highest), (where, reason) = self._shapes.reliable, unreliable(self.parts)
         return where | (self._fit.centre < lowest) | (self._fit.centre > highest), reason
 
-    def piled_up(self) -> dict[str, Array]:
+    def piled_up(self) -> dict[str, Mask]:
         edges = self._fit.edges
         lowest, highest = self._shapes.limits
         if np.all(edges[0] > lowest + 1e-9) and np.all(edges[-1] < highest - 1e-9):
             return {}
-        log_density = self._log_marginal(edges)
+        log_density = np.asarray(self._log_marginal(edges))
         found = {}
         for name, end, limit in zip(("lower", "upper"), (0, -1), self._shapes.limits, strict=True):
             at_bound = np.abs(edges[end] - limit) < 1e-9

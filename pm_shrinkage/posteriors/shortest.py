@@ -25,11 +25,11 @@ def shortest_interval(posterior: Distribution, quantity: Quantity, prob: Array) 
     rest = 1 - prob
     median = posterior.quantile(quantity, 0.5 + 0 * prob, 0.5 + 0 * prob)
 
-    def chances(left: Array, right: Array) -> tuple[Array, Array]:
+    def chances(left: Array, right: Array) -> tuple[np.ndarray, np.ndarray]:
         left, right, _ = np.broadcast_arrays(left, right, median)
         return np.stack([left, left + prob]), np.stack([right + prob, right])
 
-    def split(t: Array) -> tuple[Array, Array]:
+    def split(t: Array) -> tuple[np.ndarray, np.ndarray]:
         return chances(rest * expit(t), rest * expit(-t))
 
     def imbalance(t: Array) -> Array:

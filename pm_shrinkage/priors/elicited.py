@@ -82,8 +82,8 @@ class FromDistribution(Stated):
         if np.any((lower < 0) | (upper > ceiling)):
             raise ValueError(
                 f"dist must keep to the values that {self.subject.name} can take, from 0 to "
-                f"{show(ceiling)}, got {self.dist!r}, whose support is from {show(lower.min())} to "
-                f"{show(upper.max())}. Truncate it, or use a "
+                f"{show(ceiling)}, got {self.dist!r}, whose support is from {show(np.min(lower))} "
+                f"to {show(np.max(upper))}. Truncate it, or use a "
                 f"{'beta' if ceiling == 1 else 'log-normal or a gamma'}."
             )
         if isinstance(self.subject, Reliability) and np.any(self.subject.t == 0):
@@ -94,8 +94,8 @@ class FromDistribution(Stated):
         if isinstance(self.subject, Reliability):
             return _on_reliability(self.dist, self.subject)
         # For exponential lives every other quantity is a multiple of theta or of its reciprocal.
-        log_c, sign = (0.0, 1.0) if self.subject == SHAPE else self.subject._power(UNIT_EXPONENTIAL)
-        dist = self.dist
+        log_c, s = (0.0, 1.0) if self.subject == SHAPE else self.subject._power(UNIT_EXPONENTIAL)
+        dist, sign = self.dist, float(s)
         kernel = _closed_on_log(dist, sign) or Probed(dist.functions, sign, source=dist)
         multiple = Power(sign * log_c, 1.0)
         if np.ndim(log_c) == 0 and log_c == 0:

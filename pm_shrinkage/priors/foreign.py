@@ -16,7 +16,7 @@ import numpy as np
 
 from pm_shrinkage import _checks
 from pm_shrinkage._labels import Number, Spec, show
-from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics import Array, Function
 from pm_shrinkage.priors.kernels.probed import Functions
 
 # An end of the support that is this close to 0 or 1 is that number, rounded by `loc` and `scale`.
@@ -61,14 +61,16 @@ class Foreign(Spec):
     @property
     def functions(self) -> Functions:
         """The functions of this (bound) distribution."""
-        if self.arguments:
-            named = (getattr(self.source, name) for name in Functions._fields[:-1])
-            return Functions(*(partial(f, **self.arguments) for f in named), self.support)  # type: ignore[call-arg]
+
+        def bound(name: str) -> Function:
+            if self.arguments:
+                return partial(getattr(self.source, name), **self.arguments)
+            return partial(self._call, name)
+
         # SciPy's newer random variables name three of them otherwise.
-        names = Functions._fields[:-1]
-        if hasattr(self.source, "iccdf"):
-            names = "logpdf", "cdf", "ccdf", "icdf", "iccdf"
-        return Functions(*(partial(self._call, name) for name in names), self.support)  # type: ignore[call-arg]
+        newer = not self.arguments and hasattr(self.source, "iccdf")
+        sf, ppf, isf = map(bound, ("ccdf", "icdf", "iccdf") if newer else ("sf", "ppf", "isf"))
+        return Functions(bound("logpdf"), bound("cdf"), sf, ppf, isf, self.support)
 
     def _call(self, name: str, values: Array) -> Array:
         # PreliZ compiles a function anew for each number of axes.

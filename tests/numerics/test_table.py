@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from pm_shrinkage.numerics import quiet
-from pm_shrinkage.numerics.table import Cumulative, Table
+from pm_shrinkage.numerics.table import ChebyshevTable, Cumulative
 
 
 @pytest.mark.parametrize("points", [7, 3000])
@@ -14,7 +14,9 @@ def test_a_table_follows_its_function_and_is_constant_beyond_it(points):
         return np.tanh(40 * x) + np.sin(x)
 
     x = np.linspace(-4, 6, points)
-    assert_allclose(Table(f, np.array([-3.0, 5.0]))(x), f(np.clip(x, -3, 5)), rtol=0, atol=1e-11)
+    assert_allclose(
+        ChebyshevTable(f, np.array([-3.0, 5.0]))(x), f(np.clip(x, -3, 5)), rtol=0, atol=1e-11
+    )
 
 
 @pytest.mark.parametrize("points", [7, 3000])

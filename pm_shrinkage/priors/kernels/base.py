@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pm_shrinkage.numerics import Array, Function, lead
+from pm_shrinkage.numerics import Array, Function, Mask, lead
 from pm_shrinkage.numerics.decay import Ends
 from pm_shrinkage.numerics.peaks import (
     Peak,
@@ -62,7 +62,7 @@ class Kernel:
         return -np.inf, np.inf
 
     @property
-    def proper(self) -> Array:
+    def proper(self) -> Mask:
         """Whether the density integrates to 1."""
         return True
 
@@ -103,7 +103,7 @@ class Kernel:
         """Panel edges, along a first axis, that cover all its mass."""
         return edges_around(self.log_density, self._peaks_of(self.log_density), *self.limits)
 
-    def log_mean(self, log_g: Function, steep: bool = False) -> Array:
+    def log_mean(self, log_g: Function, *, steep: bool = False) -> Array:
         """Return the log of the mean of a positive function of u, which must be finite.
 
         A `steep` function may raise a second peak far out in a tail.

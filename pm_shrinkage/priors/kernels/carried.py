@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics import Array, Mask
 from pm_shrinkage.numerics.decay import Ends
 from pm_shrinkage.numerics.lifetime import UNIT_EXPONENTIAL, Lifetime
 from pm_shrinkage.priors.kernels.base import Kernel
@@ -76,7 +76,7 @@ class Transformed(Kernel):
         )
 
     @property
-    def proper(self) -> Array:
+    def proper(self) -> Mask:
         return self.base.proper
 
     @property

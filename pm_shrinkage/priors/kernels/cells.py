@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics import Array, Mask
 from pm_shrinkage.numerics.decay import Decay, Ends
 from pm_shrinkage.priors.kernels.base import Kernel
 
@@ -19,12 +19,12 @@ class Cells(Kernel):
     def __init__(self, kernels: Sequence[Kernel], shape: tuple[int, ...]) -> None:
         self._kernels, self._shape = kernels, shape
 
-    def _gathered(self, get: Callable[[Kernel], Array]) -> Array:
+    def _gathered(self, get: Callable[[Kernel], Array | Mask | tuple[Array, ...]]) -> np.ndarray:
         """Return a number of each kernel, or several along a first axis."""
         values = np.array([get(kernel) for kernel in self._kernels]).T
         return values.reshape(values.shape[:-1] + self._shape)
 
-    def _called(self, method: str, *arguments: Array) -> Array:
+    def _called(self, method: str, *arguments: Array) -> np.ndarray:
         """Give each kernel its own share of some arguments. Several results lie on a first axis."""
         index = np.arange(len(self._kernels)).reshape(self._shape)
         index, *columns = np.broadcast_arrays(index, *arguments)
@@ -64,7 +64,7 @@ class Cells(Kernel):
         return all(kernel.settled for kernel in self._kernels)
 
     @property
-    def proper(self) -> Array:
+    def proper(self) -> Mask:
         return self._gathered(lambda kernel: kernel.proper)
 
     def log_density(self, u: Array) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from pm_shrinkage.numerics import Array, Function
+from pm_shrinkage.numerics import Array, Function, Mask
 from pm_shrinkage.numerics.decay import VANISHING, Decay, Ends
 from pm_shrinkage.numerics.special import (
     log_gamma_density,
@@ -41,7 +41,7 @@ class GammaKernel(Kernel):
         return Ends(Decay.exponential(self.log_beta, -self.alpha), Decay(linear=self.alpha))
 
     @property
-    def proper(self) -> Array:
+    def proper(self) -> Mask:
         return (self.alpha > 0) & (self.log_beta > -np.inf)
 
     @property
@@ -254,7 +254,7 @@ class Point(Kernel):
     def limits(self) -> tuple[Array, Array]:
         return self.log_theta, self.log_theta
 
-    def log_mean(self, log_g: Function, steep: bool = False) -> Array:
+    def log_mean(self, log_g: Function, *, steep: bool = False) -> Array:
         return log_g(self.log_theta)
 
     def tails(self, u: Array) -> tuple[Array, Array]:

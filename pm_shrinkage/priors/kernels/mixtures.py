@@ -43,7 +43,8 @@ def mixture_quantile(parts: list[Part], below: Array, above: Array, *, far: bool
         return root
 
     def tails(u: Array) -> tuple[Array, Array]:
-        lower = upper = 0.0
+        lower: Array = 0.0
+        upper: Array = 0.0
         for log_weight, kernel in parts:
             sides = kernel.far_tails(u) if far else kernel.tails(u)
             lower = lower + np.exp(log_weight) * sides[0]
@@ -60,7 +61,7 @@ def mixture_quantile(parts: list[Part], below: Array, above: Array, *, far: bool
 def draw_log_theta(parts: list[Part], which: Array, chance: Array) -> Array:
     """Turn two uniform numbers into a draw from a mixture."""
     draw: Array = np.nan
-    passed = 0.0
+    passed: Array = 0.0
     for log_weight, kernel in parts:
         draw = np.where(which >= passed, kernel.quantile(chance, 1 - chance), draw)
         passed = passed + np.exp(log_weight)

@@ -10,10 +10,10 @@ import numpy as np
 from pm_shrinkage.data.likelihood import likelihood_of
 from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.exceptions import UndefinedError
-from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics import Array, Mask
 from pm_shrinkage.numerics.decay import Decay, Ends
 from pm_shrinkage.numerics.lifetime import UNIT_EXPONENTIAL
-from pm_shrinkage.numerics.table import Table
+from pm_shrinkage.numerics.table import ChebyshevTable
 from pm_shrinkage.priors.kernels.base import Kernel
 from pm_shrinkage.priors.kernels.hierarchy import Hierarchy
 from pm_shrinkage.priors.kernels.numeric import Numeric
@@ -69,7 +69,7 @@ class _Tabulated(Density):
             found = hierarchy.log_new_lot(self._centre + self._unit * np.sinh(z))
             return np.arcsinh((found - self._height) / _SHALLOW)
 
-        self._table = Table(height, edges, 1e-9 / _SHALLOW)
+        self._table = ChebyshevTable(height, edges, 1e-9 / _SHALLOW)
 
     def _coordinate(self, u: Array) -> Array:
         return np.arcsinh((u - self._centre) / self._unit)
@@ -146,7 +146,7 @@ class NewLot(Kernel):
         return Ends(short, long if _is_slow(long) else _STRETCHED)
 
     @property
-    def proper(self) -> Array:
+    def proper(self) -> Mask:
         return self.decays.margin > 0
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 
 from pm_shrinkage.data.likelihood import Likelihood
 from pm_shrinkage.exceptions import UndefinedError
-from pm_shrinkage.numerics import Array, Function, stack
+from pm_shrinkage.numerics import Array, Function, Mask, stack
 from pm_shrinkage.numerics.decay import Ends
 from pm_shrinkage.numerics.peaks import (
     Peak,
@@ -31,7 +31,7 @@ _LEAST_READ, _UNDERFLOW = 1e-11, -760.0
 _STAND_IN = GammaKernel(1.0, 0.0)
 
 
-def is_integrable(prior: Kernel, likelihood: Likelihood) -> tuple[Array, Array]:
+def is_integrable(prior: Kernel, likelihood: Likelihood) -> tuple[Mask, Mask]:
     """Mark where the posterior has finite mass toward short lives, and toward long ones."""
     if isinstance(prior, GammaKernel) and likelihood.life.gamma_shape is not None:
         if np.all(prior.proper):
@@ -57,7 +57,7 @@ class Laplace(Kernel):
     That is enough to learn where a posterior lies, or how fast it falls, at a tenth of the cost.
     """
 
-    def __init__(self, prior: Kernel, likelihood: Likelihood, exists: Array = None) -> None:
+    def __init__(self, prior: Kernel, likelihood: Likelihood, exists: Mask | None = None) -> None:
         """`exists` marks where the product is integrable, if that is already known."""
         self._prior, self._likelihood = prior, likelihood
         self.concave = prior.concave and likelihood.concave
@@ -75,7 +75,7 @@ class Laplace(Kernel):
         )
 
     @cached_property
-    def _start(self) -> tuple[Array, Array]:
+    def _start(self) -> tuple[np.ndarray, np.ndarray]:
         """A rough centre and width, as if the prior and the likelihood were both normal."""
         prior, likelihood = self._prior, self._likelihood
         if isinstance(prior, GammaKernel) and likelihood.life.proportional_hazards:
@@ -187,7 +187,7 @@ class Numeric(Laplace):
         rivals = [peak for peak in self._peaks if len(self._peaks) > 1]
         beyond = [far & ((peak.centre < u) == low) & np.isfinite(u) for peak in rivals]
         wanted = stack([far & (self.log_density(u) > _UNDERFLOW), *beyond]).any(axis=0)
-        integral = -np.inf
+        integral: Array = -np.inf
         if np.any(wanted):
             start, step = np.where(wanted, u, self.centre), np.where(low, -1, 1) * self.width
             integral = log_tail_integral(self.log_density, start, step, self.limits, rivals)
@@ -196,7 +196,7 @@ class Numeric(Laplace):
 
 
 def update(
-    part: Part, likelihood: Likelihood, kind: type[Laplace] = Numeric, exists: Array = None
+    part: Part, likelihood: Likelihood, kind: type[Laplace] = Numeric, exists: Mask | None = None
 ) -> Part:
     """Update one part of a prior. Its weight gains the evidence, less the likelihood's constant."""
     log_weight, prior = part
@@ -230,7 +230,7 @@ class Informed(Numeric):
         return np.where(self._exists, self.log_mass, 0.0) + self._likelihood.constant
 
     @property
-    def proper(self) -> Array:
+    def proper(self) -> Mask:
         return self._exists
 
     @property

@@ -58,7 +58,7 @@ class Tail(NamedTuple):
     bend: Array
     rate: Array
     #: Whether that is the tail's final form. If not, it only falls at least as fast as `slope`.
-    settled: Array
+    settled: np.ndarray
 
     def log_density(self, d: Array) -> Array:
         """Return the log density at a distance beyond the start."""
@@ -99,7 +99,8 @@ def probe(log_f: Function, median: Array, reach: Array) -> Tail:
     # Stay a step short of an underflow, since the floats just before it have few digits.
     last = np.where(lost[-1], len(_SOUGHT) - 2 - lost[::-1].argmin(axis=0), len(_SOUGHT) - 1)
     distance = reach * _SOUGHT[np.maximum(last, 0)]
-    logs, step = log_f(median + distance * lead(_READ, ndim)), np.abs(distance) / 10
+    logs = np.asarray(log_f(median + distance * lead(_READ, ndim)))
+    step = np.abs(distance) / 10
     near, middle, far = -np.diff(logs, axis=0) / step
     change, rate = far - middle, np.log(far / middle) / step
     rate_error = np.abs(rate - np.log(middle / near) / step)
@@ -209,7 +210,7 @@ class Probed(Kernel):
 
         No quadrature reaches all the mass beside such a limit. The ramp holds the same mass.
         """
-        found = []
+        found: list[tuple[Array, Array, Array, Array]] = []
         for side, (limit, inward) in enumerate(zip(self.limits, (1, -1), strict=True)):
             inner = limit + inward * _SLIVER * np.minimum(self.width, 1)
             mean = self._stated_tails(inner)[side] / np.abs(inner - limit)
