@@ -83,12 +83,14 @@ class Grid:
         decide their risks. For some LINEX losses those values lie near the guess. Then the ratio
         of the risks levels off, and limits close to the last float stand in for the rest.
         """
+        if self.problem.is_equivariant:
+            return
         positions = self.positions()
         truths = self.truths(positions)
         for side, (end, sign) in enumerate([(0, -1), (-1, 1)]):
             last = truths.positions[end]
             lost = positions[sign * positions > sign * last]
-            if self.problem.is_equivariant or not lost.size:
+            if not lost.size:
                 continue
             self._added_positions = np.r_[
                 self._added_positions, np.linspace(last, lost[-1 - end], 17)[1:-1]
@@ -210,12 +212,13 @@ class Grid:
         With many failures those are few of all the truths, so the work grows only with the width
         of the window.
         """
-        fallback, guess = self.problem.fallback(edges), self.problem.values(0 * edges)
+        fallback, weights = self.problem.fallback(edges), np.gradient(edges)
+        guess = np.array([self.problem.guessed_value])
         for start in range(0, len(edges) - 1, _PANELS_TO_A_BLOCK):
             run = slice(start, start + _PANELS_TO_A_BLOCK + 1)
-            risks = self.risks(truths, edges[run], np.gradient(edges[run]))
+            risks = self.risks(truths, edges[run], weights[run])
             # A rule lies about between the fallback and the guess, and a loss is convex.
-            adds = np.fmax(risks.terms(fallback[run]), risks.terms(guess[run])) > _NOTHING
+            adds = np.fmax(risks.terms(fallback[run]), risks.terms(guess)) > _NOTHING
             likeliest = risks.log_weights >= risks.log_weights.max(axis=0) + np.log(_NOTHING)
             rows = np.flatnonzero((adds | likeliest).any(axis=1))
             yield edges[run], slice(rows[0], rows[-1] + 1)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import blas, lapack
 
 from pm_shrinkage.estimators.optimal.bayes_rules import TINY, Risks
 
@@ -60,7 +60,9 @@ class GridProblem:
 
     def prior(self, prices: np.ndarray) -> np.ndarray:
         """Return the masses of the prior that some prices stand for."""
-        return prices + (np.arange(self.size) == self.guess)
+        masses = prices.copy()
+        masses[self.guess] += 1
+        return masses
 
     def bayes_risk(self, prices: np.ndarray, start: np.ndarray) -> float:
         """Return the least that the risk at the guess and the priced risks can add up to."""
@@ -85,18 +87,20 @@ class GridProblem:
             roots.append(slopes)
         return Priced(prices, estimates, total, roots)
 
-    def _factor(self, point: Priced, diagonal: np.ndarray) -> np.ndarray:
-        """Return the banded Cholesky factor of a diagonal less the dual's Hessian."""
-        bands = np.zeros((self.size, max(map(len, point.roots))))
+    def _factor(self, point: Priced, diagonal: np.ndarray) -> np.ndarray | None:
+        """Return the banded Cholesky factor of a diagonal less the dual's Hessian, if any."""
+        # Row i holds the matrix's row i from its diagonal entry on, as LAPACK wants it.
+        width = max(map(len, point.roots))
+        bands = np.zeros((self.size, width + 1))
         for block, root in zip(self.blocks, point.roots, strict=True):
-            # Reading rows of length 2k as if of length 2k + 1 starts each at its diagonal entry.
+            # Read as rows that are one shorter, the bands line up as the matrix's upper triangle.
             k = len(root)
-            padded = np.zeros(k * (2 * k + 1))
-            padded[: 2 * k * k].reshape(k, 2 * k)[:, :k] = root @ root.T
-            bands[block.truths, :k] += padded.reshape(k, 2 * k + 1)[:, :k]
+            square = bands[block.truths].ravel()[: k * width].reshape(k, width)[:, :k]
+            square += blas.dsyrk(1.0, root.T, trans=True, lower=True).T
         # The slight inflation keeps rounding from making the matrix indefinite.
         bands[:, 0] = bands[:, 0] * (1 + 1e-12) + diagonal
-        return linalg.cholesky_banded(bands.T, lower=True, overwrite_ab=True, check_finite=False)
+        factor, failed = lapack.dpbtrf(bands.T, lower=True, overwrite_ab=True)
+        return None if failed else factor
 
     def solve(
         self, point: Priced, limits: np.ndarray, widths: np.ndarray, gap: float, doubt: float
@@ -124,18 +128,16 @@ class GridProblem:
             if not dual(point) <= limits[self.guess]:
                 break
             products = prices * slack
-            try:
-                factor = self._factor(point, products), True
-            except linalg.LinAlgError:
+            if (factor := self._factor(point, products)) is None:
                 break
             # Changes are relative, since prices span many orders of magnitude. See how far the
             # products of price and slack could fall with no barrier, and aim near that.
-            bold = linalg.cho_solve_banded(factor, prices * excess, check_finite=False)
+            bold = lapack.dpbtrs(factor, prices * excess, lower=True)[0]
             reached = products @ (_stepped(bold) * _stepped(-1 - bold))
             share = min(max((reached / products.sum()) ** 3, 0.02), 0.7)
             barrier = max(share * products.sum(), allowed / 2) * widths / widths.sum()
             gradient = prices * excess + barrier
-            change = linalg.cho_solve_banded(factor, gradient, check_finite=False)
+            change = lapack.dpbtrs(factor, gradient, lower=True)[0]
             step, rounding = _stepped(change) - 1, 1e-13 * prices @ limits
             for _ in range(_MOST_HALVINGS):
                 trial = self.at(prices * (1 + step), point.estimates)
@@ -151,7 +153,7 @@ class GridProblem:
 
 def keeps(risks: np.ndarray, limits: np.ndarray) -> bool:
     """Say whether risks are within their limits, but for rounding."""
-    return bool(np.all(risks <= limits * (1 + 1e-7)))
+    return bool((risks <= limits * (1 + 1e-7)).all())
 
 
 def _stepped(change: np.ndarray) -> np.ndarray:

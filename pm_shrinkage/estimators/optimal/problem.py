@@ -102,6 +102,11 @@ class Problem:
         """Return the quantity at some truths."""
         return self.quantity.value(self._life(truth)) / self.unit
 
+    @cached_property
+    def guessed_value(self) -> float:
+        """The quantity at the guess."""
+        return float(self.values(0.0))
+
     def sample(self, statistic: Array) -> Sample:
         """Return samples that have these values of the statistic."""
         if self.design.order is None:
@@ -130,7 +135,7 @@ class Problem:
 
     @cached_property
     def _baseline_over_value(self) -> float:
-        return float(self._baseline_at(np.zeros(1))[0] / self.values(0.0))
+        return float(self._baseline_at(np.zeros(1))[0] / self.guessed_value)
 
     @cached_property
     def _multiple(self) -> float:
@@ -142,7 +147,7 @@ class Problem:
         edges = np.unique(np.maximum(self.statistic.edges_at(positions), -self.design.reach))
         nodes, weights = self.statistic.nodes(edges)
         # An error of c e - 1 is an error of c - 1 / e, in the unit of a truth of 1 / e.
-        values = self.values(0.0) / (self._baseline_over_value * self.values(nodes))
+        values = self.guessed_value / (self._baseline_over_value * self.values(nodes))
         log_weights = self.statistic.log_density(nodes, np.zeros(1)) + np.log(weights)
         if isinstance(self.loss, Squared):
             log_weights -= 2 * np.log(values)
@@ -154,9 +159,10 @@ class Problem:
         """The fallback's risk over the baseline's, which is the same at every truth."""
         if self._multiple == 1:
             return 1.0
-        return float(self._risk(np.zeros(1), self._multiple)[0] / self._risk_at_guess)
+        baseline, fallback = self._risks_at_guess
+        return float(fallback / baseline)
 
-    def _risk(self, truth: np.ndarray, multiple: float = 1.0) -> np.ndarray:
+    def _risk(self, truth: np.ndarray, multiple: Array = 1.0) -> np.ndarray:
         """Return the expected loss of a multiple of the baseline, counting 0 where it has none."""
         law = Counted(self.design) if self.design.order is None else Pivotal(self.design)
         values = self.values(truth)
@@ -171,16 +177,16 @@ class Problem:
         return law.expect(task, self._life(truth)).values[0]
 
     @cached_property
-    def _risk_at_guess(self) -> float:
-        return float(self._risk(np.zeros(1))[0])
+    def _risks_at_guess(self) -> np.ndarray:
+        """The baseline's risk and the fallback's, from one integration."""
+        return self._risk(np.zeros(2), np.array([1, self._multiple]))
 
     def baseline_risks(self, truth: np.ndarray) -> np.ndarray:
         """Return the baseline's risk at some truths, or NaN where floats cannot give it."""
         values = self.values(truth)
         if self.is_equivariant:
-            return self._risk_at_guess * (values / self.values(0.0)) ** (
-                2 if isinstance(self.loss, Squared) else 0
-            )
+            power = 2 if isinstance(self.loss, Squared) else 0
+            return self._risks_at_guess[0] * (values / self.guessed_value) ** power
         # A relative loss divides by the value, and its curvature by the square.
         underflows = isinstance(self.loss, RelativeLinex) & (values < 1e-140)
         return np.where(underflows, np.nan, self._risk(truth))
@@ -210,7 +216,7 @@ class Problem:
         usual = self.sample(self.statistic.edges_at(np.zeros(1))[-1:])
         if np.isnan(self.baseline.estimate(usual, self.quantity)).any():
             raise usual.why_undefined(True).within(f"{baseline} has none")
-        if self._risk_at_guess == np.inf:
+        if self._risks_at_guess[0] == np.inf:
             raise UndefinedError(
                 f"{baseline} has an infinite risk under {self.loss!r} with so few failures, or "
                 "with any number, so a floor on the efficiency means nothing.",
