@@ -25,7 +25,7 @@ from pm_shrinkage.models.coordinates import NuisanceCoordinate, theta_coordinate
 from pm_shrinkage.models.pieces import KNOTS, Warp, count_reached
 from pm_shrinkage.models.population import Population
 from pm_shrinkage.models.prior import PriorGraph, sized
-from pm_shrinkage.models.tensors import Tensor, capped_exp, double
+from pm_shrinkage.models.tensors import Tensor, capped_exp, double, named_constant
 from pm_shrinkage.numerics import Array, quiet
 from pm_shrinkage.numerics.special import log_gamma_quantile
 from pm_shrinkage.posteriors import Posterior
@@ -61,8 +61,8 @@ def add_lots(exact: Posterior) -> tuple[dict[str, Tensor], float]:
 
     def marginal(m: Tensor, cv: Tensor) -> Tensor:
         """The terms of the lots' log likelihood that depend on m, with their rates summed out."""
-        failures, k = double(every.failures), cv**-2
-        growth = _log_growth(_finite(every.log_exposure), m, k)
+        (failures, log_exposure), k = _as_tensors(*every, "every_lot"), cv**-2
+        growth = _log_growth(log_exposure, m, k)
         return -(failures * m + (k + failures) * growth).sum()
 
     outer = NuisanceCoordinate(after.variation_at(special.ndtr(KNOTS)), 0.0, np.inf)
@@ -79,14 +79,14 @@ def add_lots(exact: Posterior) -> tuple[dict[str, Tensor], float]:
     typical = typical_prior.log_theta_variable(
         "typical_log_theta", cv, inner.start, parts_at=before.parts_at, default_transform=inner
     )
+    others, untested = _Lots(*earlier, "earlier_lots"), _Lots(0.0, -np.inf, "untested_lot")
     log_thetas = {
         "typical_": typical,
-        "lot_": _Lots(*earlier).variable("lot_log_theta", cv, typical, _Lots(*earlier), dims="lot"),
-        "": _Lots(0.0, -np.inf).variable("log_theta", cv, typical, _Lots(*own)),
+        "lot_": others.variable("lot_log_theta", cv, typical, others, dims="lot"),
+        "": untested.variable("log_theta", cv, typical, _Lots(*own, "own_lot")),
     }
-    return log_thetas, float(
-        np.abs(every.log_exposure[every.log_exposure > -np.inf]).max(initial=0)
-    )
+    exposed = every.log_exposure[every.log_exposure > -np.inf]
+    return log_thetas, float(np.abs(exposed).max(initial=0))
 
 
 def _as_totals(exact: Posterior) -> tuple[float, float]:
@@ -102,9 +102,12 @@ def _as_totals(exact: Posterior) -> tuple[float, float]:
     return max(hazard - float(likelihood.score(u)), 0.0), float(u + np.log(hazard))
 
 
-def _finite(log_exposure: Array) -> Tensor:
-    """Return log exposures in which no time on test is too little to count, but is not -inf."""
-    return double(np.maximum(log_exposure, -1e30))
+def _as_tensors(failures: Array, log_exposure: Array, name: str) -> tuple[Tensor, Tensor]:
+    """Return totals as constants. With no time on test, -inf would make the gradient NaN."""
+    return (
+        named_constant(failures, f"{name}_failures"),
+        named_constant(np.maximum(log_exposure, -1e30), f"{name}_log_exposure"),
+    )
 
 
 def _log_growth(log_exposure: Tensor, m: Tensor, k: Tensor) -> Tensor:
@@ -146,8 +149,8 @@ class _Lots(Transform):
 
     name = "warped"
 
-    def __init__(self, failures: Array, log_exposure: Array) -> None:
-        self._failures, self._log_exposure = double(failures), _finite(log_exposure)
+    def __init__(self, failures: Array, log_exposure: Array, name: str) -> None:
+        self._failures, self._log_exposure = _as_tensors(failures, log_exposure, name)
 
     def variable(self, name: str, cv: Tensor, m: Tensor, seen: _Lots, **kwargs: Any) -> Tensor:
         """Add their log thetas, with coordinates that suit the data that will be `seen`."""

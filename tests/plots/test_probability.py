@@ -41,7 +41,7 @@ def test_points_are_halfway_up_scipys_steps(ax, drawn):
         (families.LogLogistic(2), stats.fisk(3)),
         (families.Gamma(3), stats.gamma(3)),
     ],
-    ids=str,
+    ids=["exponential", "Weibull", "log-normal", "log-logistic", "gamma"],
 )
 def test_the_familys_lives_are_straight_on_its_paper(ax, family, life):
     pms.plot_probability(pms.posterior(FANS, priors.Jeffreys(), family), ax=ax)
