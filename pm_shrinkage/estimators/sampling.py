@@ -104,8 +104,8 @@ class Pivotal(SamplingLaw):
         if self.design.order is None:
             return Combination(self.design, self.coefficients, log_estimate)
         life = self.design.family.standard_lifetime
-        failures = np.asarray(np.round(self.design.order / life.gamma_shape))[..., None]
-        log_unit = (log_estimate + np.log(life.gamma_shape)) / life.v
+        failures = np.asarray(np.round(self.design.order / life.w))[..., None]
+        log_unit = (log_estimate + np.log(life.w)) / life.v
         return Summary(self.design, Rows(group([1.0], failures), log_unit=log_unit))
 
     def typical(self, life: Lifetime) -> Sample:

@@ -324,7 +324,7 @@ def _inspections(table: Table, test: LifeTest) -> Iterator[str]:
     if not timed.any() or timed.sum() < np.isfinite(test.upper).sum():
         return
     judged = status is not None and bool(status.levels & {"pass", "passed"}) and time.repeats
-    judged = (
+    judged = bool(
         judged
         and np.isin(test.lower[~timed], test.lower[timed]).mean() > 0.5
         and len(np.unique(test.lower[~timed])) > 1
