@@ -127,12 +127,16 @@ class Optimal(Estimator):
         log_guess = self.guess.log_theta(life)
         counted = design.exposure is not None
         exact = counted or design.order is not None
-        if counted:
+        statistic: Array
+        size: Array
+        if design.exposure is not None:
             missing = np.isnan(self.baseline.estimate(sample, quantity))
             statistic, size = np.where(missing, np.nan, sample.failures), design.exposure
         else:
             statistic = DEFAULT_BASE._fit(sample).log_theta - log_guess
-            size = np.round(design.order / life.gamma_shape) if exact else sample.failures
+            size = sample.failures
+            if design.order is not None and life.gamma_shape is not None:
+                size = np.round(design.order / life.gamma_shape)
         if not exact and not np.isnan(statistic).all():
             _checks.warn(
                 "These data have no exact sampling law, so Optimal uses the rule for a test that "
@@ -140,7 +144,8 @@ class Optimal(Estimator):
                 "few failures.",
                 ApproximationWarning,
             )
-        ceiling, scale = quantity.ceiling, 1.0
+        ceiling = quantity.ceiling
+        scale: Array = 1.0
         # In units of the guess, all guesses share a rule, and so do all multiples of a quantity.
         if self.baseline._equivariant and is_scale_free(life, quantity, self.loss):
             simplest = _simplest_multiple(quantity, family)
@@ -149,16 +154,17 @@ class Optimal(Estimator):
             quantity, log_guess = simplest, 0.0
         cells = size, log_guess, quantity, self.baseline, self.loss, self.floor, self.factor
         shape = np.broadcast_shapes(np.shape(statistic), self._cells.shape(cells))
-        statistic, found = np.broadcast_to(statistic, shape), np.full(shape, np.nan)
+        statistics = np.broadcast_to(statistic, shape)
+        found: np.ndarray = np.full(shape, np.nan)
         for numbers, mask in self._cells.distinct(cells, shape):
-            if (here := mask & ~np.isnan(statistic)).any():
+            if (here := mask & ~np.isnan(statistics)).any():
                 try:
-                    found[here] = _rule(family, counted, *numbers)(statistic[here])
+                    found[here] = _rule(family, counted, *numbers)(statistics[here])
                 except UndefinedError as error:
                     # Where the number of failures varies by chance, other samples may have a rule.
                     if exact:
                         raise
-                    found = sample.undefined(found, here, error.cause, error.remedy)
+                    found = np.asarray(sample.undefined(found, here, error.cause, error.remedy))
         return np.minimum(scale * found, ceiling)
 
     def _may_be_undefined(self, family: Family) -> bool:
@@ -196,8 +202,8 @@ def _simplest_multiple(quantity: Quantity, family: Family) -> Quantity:
 def _rule(
     family: Family,
     counted: bool,
-    size: float,
-    log_guess: float,
+    size: Array,
+    log_guess: Array,
     quantity: Quantity,
     baseline: Estimator,
     loss: Loss,
@@ -207,9 +213,8 @@ def _rule(
     """Return the rule for one cell, whose `size` is its time on test or its number of failures."""
     plan = WithReplacement(1, stop=size) if counted else TypeII(int(size), int(size))
     reach = np.inf if factor is None else family.standard_lifetime.v * np.log(factor)
-    rule = rule_for(
-        Problem(Design(plan, family), quantity, baseline, loss, log_guess, floor, reach)
-    )
+    design = Design(plan, family)
+    rule = rule_for(Problem(design, quantity, baseline, loss, float(log_guess), floor, reach))
     if rule.gap > GAP:
         most = f"{1 / rule.bound:.4g}" if rule.bound > 0 else "more"
         _checks.warn(

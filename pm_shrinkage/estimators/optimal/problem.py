@@ -98,9 +98,9 @@ class Problem:
         """How many standard errors the floor reaches, toward lower and higher positions."""
         return np.abs(np.sort(self.statistic.position_of(np.array([-1, 1]) * self.reach)))
 
-    def values(self, truth: Array) -> Array:
+    def values(self, truth: Array) -> np.ndarray:
         """Return the quantity at some truths."""
-        return self.quantity.value(self._life(truth)) / self.unit
+        return np.asarray(self.quantity.value(self._life(truth)) / self.unit)
 
     @cached_property
     def guessed_value(self) -> float:
@@ -174,7 +174,7 @@ class Problem:
             return Sums([loss, error * np.exp(log_density), np.exp(log_density)])
 
         task = Task(terms, self.baseline, self.quantity, values)
-        return law.expect(task, self._life(truth)).values[0]
+        return np.asarray(law.expect(task, self._life(truth)).values[0])
 
     @cached_property
     def _risks_at_guess(self) -> np.ndarray:

@@ -9,6 +9,7 @@ All risks here are in units of the baseline's risk at the same truth.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,7 +21,6 @@ from pm_shrinkage.estimators.optimal.interpolation import Interpolant
 from pm_shrinkage.estimators.optimal.prices import NO_RISK, GridProblem, keeps
 from pm_shrinkage.estimators.optimal.problem import Problem
 from pm_shrinkage.exceptions import UndefinedError
-from pm_shrinkage.numerics import Function
 
 #: A rule's risk at the guess is proved to be within this share of the least possible.
 GAP = 1e-3
@@ -45,7 +45,7 @@ class Rule:
     #: The ends of the window, and the log of the estimate within it. By default it is empty.
     lower: float = 0.0
     upper: float = 0.0
-    log_estimate: Function = np.zeros_like
+    log_estimate: Callable[[np.ndarray], np.ndarray] = np.zeros_like
 
     @property
     def gap(self) -> float:
@@ -153,7 +153,9 @@ class _Search:
                 outside[side] = tail.priced(prices, tail.risks(start)) - best
         return _Bound(float(np.fmax(least, 0.0)), prices.sum(), ~(outside < outside.max() / 5))
 
-    def _judge(self, log_estimate: Function, edges: np.ndarray, positions: np.ndarray) -> _Verdict:
+    def _judge(
+        self, log_estimate: Interpolant, edges: np.ndarray, positions: np.ndarray
+    ) -> _Verdict:
         """Sum a rule's risks over halved panels, at the truths and halfway between them."""
         truths = self.grid.truths(np.union1d(positions, (positions[:-1] + positions[1:]) / 2))
         own, fallback = np.zeros((2, len(truths.positions)))
