@@ -27,7 +27,13 @@ class Risks:
     def terms(self, estimates: np.ndarray) -> np.ndarray:
         """Return the weighted loss of each node's estimate."""
         errors = estimates - self.values
-        return self.weights * errors * errors
+        terms = self.weights * errors
+        terms *= errors
+        return terms
+
+    def totals(self, estimates: np.ndarray) -> np.ndarray:
+        """Return the risk at each truth."""
+        return self.terms(estimates).sum(axis=1)
 
     def expand(self, estimates: np.ndarray, prior: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the risks, their slopes in each estimate, and the Bayes risk's curvature in it."""

@@ -43,9 +43,9 @@ class Truths(NamedTuple):
     values: np.ndarray
     baseline_risks: np.ndarray
 
-    def within(self, run: slice) -> Truths:
-        """Return a run of them."""
-        return Truths(*(column[run] for column in self))
+    def within(self, some: slice | np.ndarray) -> Truths:
+        """Return a run of them, or those that a mask marks."""
+        return Truths(*(column[some] for column in self))
 
 
 def _outward(end: float, step: Callable[[float], float]) -> np.ndarray:
@@ -57,7 +57,8 @@ def _outward(end: float, step: Callable[[float], float]) -> np.ndarray:
 
 
 def _panel_width(distance: float) -> float:
-    return min(1 + distance / 4, 3)
+    """Return the width of a panel. The rule bends most among the prior's spikes, near the guess."""
+    return min(1.1 + distance**2 / 130, 3)
 
 
 class Grid:
@@ -213,12 +214,12 @@ class Grid:
         of the window.
         """
         fallback, weights = self.problem.fallback(edges), np.gradient(edges)
-        guess = np.array([self.problem.guessed_value])
+        guess = np.full(len(edges), self.problem.guessed_value)
         for start in range(0, len(edges) - 1, _PANELS_TO_A_BLOCK):
             run = slice(start, start + _PANELS_TO_A_BLOCK + 1)
             risks = self.risks(truths, edges[run], weights[run])
             # A rule lies about between the fallback and the guess, and a loss is convex.
-            adds = np.fmax(risks.terms(fallback[run]), risks.terms(guess)) > _NOTHING
+            adds = np.fmax(risks.terms(fallback[run]), risks.terms(guess[run])) > _NOTHING
             likeliest = risks.log_weights >= risks.log_weights.max(axis=0) + np.log(_NOTHING)
             rows = np.flatnonzero((adds | likeliest).any(axis=1))
             yield edges[run], slice(rows[0], rows[-1] + 1)

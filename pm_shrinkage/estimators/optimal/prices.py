@@ -55,7 +55,7 @@ class GridProblem:
         """Return a rule's risk at each truth."""
         total = np.zeros(self.size)
         for nodes, truths, risks in self.blocks:
-            total[truths] += risks.terms(estimates[nodes]).sum(axis=1)
+            total[truths] += risks.totals(estimates[nodes])
         return total
 
     def prior(self, prices: np.ndarray) -> np.ndarray:
@@ -63,15 +63,6 @@ class GridProblem:
         masses = prices.copy()
         masses[self.guess] += 1
         return masses
-
-    def bayes_risk(self, prices: np.ndarray, start: np.ndarray) -> float:
-        """Return the least that the risk at the guess and the priced risks can add up to."""
-        return self.priced(prices, self.at(prices, start).risks)
-
-    def priced(self, prices: np.ndarray, risks: np.ndarray) -> float:
-        """Return the risk at the guess plus the priced risks. One with no price may be infinite."""
-        prior = self.prior(prices)
-        return float(prior[prior > 0] @ risks[prior > 0])
 
     def at(self, prices: np.ndarray, start: np.ndarray) -> Priced:
         """Return the Bayes rule for some prices. `start` is a rough one."""
@@ -110,7 +101,7 @@ class GridProblem:
         The risks at first are taken to be off by about the share `doubt` of their limits. If no
         rule keeps the limits, the last prices tried are returned.
 
-        This is a primal-dual interior-point method, with Mehrotra's (1992) choice of the barrier.
+        This is a primal-dual interior-point method, with Mehrotra's (1992) predictor and corrector.
         The barrier on each price is in proportion to the stretch of truths that it stands for,
         its `widths`, so that an uneven grid leaves no ripples in the prior.
         """
@@ -130,14 +121,10 @@ class GridProblem:
             products = prices * slack
             if (factor := self._factor(point, products)) is None:
                 break
-            # Changes are relative, since prices span many orders of magnitude. See how far the
-            # products of price and slack could fall with no barrier, and aim near that.
-            bold = lapack.dpbtrs(factor, prices * excess, lower=True)[0]
-            reached = products @ (_stepped(bold) * _stepped(-1 - bold))
-            share = min(max((reached / products.sum()) ** 3, 0.02), 0.7)
-            barrier = max(share * products.sum(), allowed / 2) * widths / widths.sum()
+            barrier, change, slack_change = _direction(
+                factor, prices * excess, products, widths, allowed / 2
+            )
             gradient = prices * excess + barrier
-            change = lapack.dpbtrs(factor, gradient, lower=True)[0]
             step, rounding = _stepped(change) - 1, 1e-13 * prices @ limits
             for _ in range(_MOST_HALVINGS):
                 trial = self.at(prices * (1 + step), point.estimates)
@@ -147,13 +134,40 @@ class GridProblem:
                 step /= 2
             else:
                 break
-            point, slack = trial, slack * _stepped(barrier / products - 1 - change)
+            point, slack = trial, slack * _stepped(slack_change)
         return point
 
 
 def keeps(risks: np.ndarray, limits: np.ndarray) -> bool:
     """Say whether risks are within their limits, but for rounding."""
     return bool((risks <= limits * (1 + 1e-7)).all())
+
+
+def _direction(
+    factor: np.ndarray, slopes: np.ndarray, products: np.ndarray, widths: np.ndarray, least: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the barrier to aim at, and Newton's changes in the prices and in the slacks.
+
+    Changes are relative, since prices span many orders of magnitude. The dual has these `slopes`
+    in them. The barrier is the aim for the `products` of price and slack, and adds up to `least`
+    or more.
+    """
+
+    def newton(aim: np.ndarray | float) -> np.ndarray:
+        return lapack.dpbtrs(factor, slopes + aim, lower=True)[0]
+
+    # See how far the products could fall with no barrier, and aim near that.
+    bold, total = newton(0.0), products.sum()
+    price_factors, slack_factors = _stepped(bold), _stepped(-1 - bold)
+    share = min(max((products @ (price_factors * slack_factors) / total) ** 3, 0.02), 0.7)
+    barrier = max(share * total, least) / widths.sum() * widths
+    # Newton's method leaves out the product of the two changes. Allow for that of the bold step,
+    # unless the step would then hardly go uphill.
+    corrected = barrier - products * (price_factors - 1) * (slack_factors - 1)
+    aim, change, plain = corrected, newton(corrected), newton(barrier)
+    if (slopes + barrier) @ (change - plain / 2) < 0:
+        aim, change = barrier, plain
+    return barrier, change, aim / products - 1 - change
 
 
 def _stepped(change: np.ndarray) -> np.ndarray:

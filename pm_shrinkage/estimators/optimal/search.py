@@ -1,8 +1,9 @@
 """The search for a rule that is proved to be nearly optimal, and to keep its floor.
 
-Each round solves the problem on a grid, and then judges the rule on a finer one. Where the floor
-is broken between the truths, or a sum is not accurate, the grid is refined. Where the duality gap
-is too wide, so that a better rule might exist, the window is widened.
+A rough pilot solution shows where the grid needs close truths. Each round then solves the problem
+on the grid, and judges the rule on a finer one. Where the floor is broken between the truths, or a
+sum is not accurate, the grid is refined. Where the duality gap is too wide, so that a better rule
+might exist, the window is widened.
 
 All risks here are in units of the baseline's risk at the same truth.
 """
@@ -18,7 +19,8 @@ import numpy as np
 from pm_shrinkage._labels import show
 from pm_shrinkage.estimators.optimal.grid import Grid, Truths
 from pm_shrinkage.estimators.optimal.interpolation import Interpolant
-from pm_shrinkage.estimators.optimal.prices import NO_RISK, GridProblem, keeps
+from pm_shrinkage.estimators.optimal.peaks import across_peaks, around_breaches
+from pm_shrinkage.estimators.optimal.prices import NO_RISK, GridProblem, Priced, keeps
 from pm_shrinkage.estimators.optimal.problem import Problem
 from pm_shrinkage.exceptions import UndefinedError
 
@@ -32,6 +34,8 @@ _ROUNDING = 2e-10
 # Prices that take more standard errors than this to fall by a factor of e reach a window's ends.
 _SLOW_DECAY = 5
 _MOST_ROUNDS = 25
+# A duality gap at which the peaks of the risk already show.
+_PILOT_GAP = 5e-3
 
 
 @dataclass(frozen=True)
@@ -85,7 +89,7 @@ class _Prices(NamedTuple):
 
     window: np.ndarray
     positions: np.ndarray
-    logs: np.ndarray
+    densities: np.ndarray
 
 
 class _Round(NamedTuple):
@@ -96,18 +100,17 @@ class _Round(NamedTuple):
     settled: bool = False
 
 
-def _around_peaks(positions: np.ndarray, excess: np.ndarray) -> np.ndarray:
-    """Return positions close around each peak above 0 of a smooth curve, given at some points."""
-    steps = np.diff(positions)
-    slopes = np.diff(excess) / steps
-    turns = np.flatnonzero((slopes[:-1] > 0) & (slopes[1:] <= 0))
-    # The parabola through three points has a slope that is linear between their midpoints.
-    width = (steps[turns] + steps[turns + 1]) / 2
-    bend = (slopes[turns] - slopes[turns + 1]) / width
-    tops = positions[turns + 1] - steps[turns] / 2 + slopes[turns] / bend
-    heights = excess[turns + 1] + bend / 2 * (tops - positions[turns + 1]) ** 2
-    clusters = (tops + width * np.linspace(-0.6, 0.6, 7)[:, None])[:, heights > 0]
-    return np.r_[clusters.ravel(), positions[~(excess <= 0)]]
+class _Solution(NamedTuple):
+    """The problem on one grid, and the best prices that were found for it."""
+
+    edges: np.ndarray
+    nodes: np.ndarray
+    truths: Truths
+    sums: GridProblem
+    #: What the window adds to the fallback's risks, and the most that it may add to a rule's.
+    fallback: np.ndarray
+    limits: np.ndarray
+    point: Priced
 
 
 class _Search:
@@ -140,17 +143,21 @@ class _Search:
         self, sums: GridProblem, truths: Truths, prices: np.ndarray, near: np.ndarray
     ) -> _Bound:
         """Return the dual of the whole problem, in which a rule is free outside the window too."""
-        least = sums.bayes_risk(prices, near) - self.limit * prices.sum()
+        # A truth that has no price may have an infinite risk, so it is left out.
+        prior, within = sums.prior(prices), sums.at(prices, near).risks
+        priced = prior > 0
+        truths, prior = truths.within(priced), prior[priced]
+        least = prior @ within[priced] - self.limit * prices.sum()
         if (forced := self.problem.forced).size:
-            terms = self.grid.risks(truths, forced, np.ones(1)).terms(self.problem.fallback(forced))
-            least += sums.priced(prices, terms.sum(axis=1))
+            risks = self.grid.risks(truths, forced, np.ones(1))
+            least += prior @ risks.totals(self.problem.fallback(forced))
         outside = np.zeros(2)
         for side, edges in enumerate(self.grid.beyond()):
             if len(edges) > 1:
-                start = self.problem.fallback(self.statistic.nodes(edges)[0])
-                tail = self.grid.discretised(edges, truths)
-                least += (best := tail.bayes_risk(prices, start))
-                outside[side] = tail.priced(prices, tail.risks(start)) - best
+                nodes, weights = self.statistic.nodes(edges)
+                tail, start = self.grid.risks(truths, nodes, weights), self.problem.fallback(nodes)
+                least += (best := prior @ tail.totals(tail.bayes(prior, start)))
+                outside[side] = prior @ tail.totals(start) - best
         return _Bound(float(np.fmax(least, 0.0)), prices.sum(), ~(outside < outside.max() / 5))
 
     def _judge(
@@ -165,8 +172,8 @@ class _Search:
             for panels in (whole, np.union1d(whole, middles)):
                 nodes, weights = self.statistic.nodes(panels)
                 risks = self.grid.risks(truths.within(run), nodes, weights)
+                starts = np.searchsorted(nodes, whole[:-1])
                 for estimates in (np.exp(log_estimate(nodes)), self.problem.fallback(nodes)):
-                    starts = np.searchsorted(nodes, whole[:-1])
                     by_panel.append(np.add.reduceat(risks.terms(estimates), starts, axis=1))
             rough_own, rough_fallback, fine_own, fine_fallback = by_panel
             own[run] += fine_own.sum(axis=1)
@@ -180,18 +187,18 @@ class _Search:
         risk = self.problem.fallback_risk - fallback[guess] + own[guess]
         spare[guess] = min(spare[guess], GAP / 10 * max(risk, NO_RISK))
         rough = [at[(error > spare[run, None] / 5).any(axis=0)] for at, run, error in errors]
-        peaks = _around_peaks(truths.positions, own - limits)
+        peaks = around_breaches(truths.positions, own - limits)
         return _Verdict(risk, peaks, np.setdiff1d(np.concatenate(rough), edges))
 
     def _first_prices(self, edges: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, float]:
         """Return prices per standard error to start from, and about how wrong their risks are."""
         if self._last and np.array_equal(self._last.window, edges[[0, -1]]):
-            return np.exp(np.interp(positions, self._last.positions, self._last.logs)), 3e-3
+            return np.interp(positions, self._last.positions, self._last.densities), 3e-3
         return 0.3 * np.exp(-np.abs(positions) / self.decay) + 1e-6, 0.1
 
-    def _round(self) -> _Round:
-        """Solve the problem on the present grid, and refine that where the rule shows a need."""
-        edges, positions = self.grid.edges(), self.grid.positions()
+    def _solve(self, positions: np.ndarray, gap: float) -> _Solution:
+        """Solve the problem on the present grid to a duality gap, and remember the prices."""
+        edges = self.grid.edges()
         truths, nodes = self.grid.truths(positions), self.statistic.nodes(edges)[0]
         sums, start = self.grid.discretised(edges, truths), self.problem.fallback(nodes)
         self.problem.require_values(start)
@@ -199,8 +206,27 @@ class _Search:
         limits = self._limits(fallback, between=False)
         widths = np.minimum(np.gradient(truths.positions), 1)
         rough, doubt = self._first_prices(edges, truths.positions)
-        rough *= widths
-        point = sums.solve(sums.at(rough, start), limits, widths, GAP / 8, doubt)
+        point = sums.solve(sums.at(rough * widths, start), limits, widths, gap, doubt)
+        prices = _Prices(edges[[0, -1]], truths.positions, point.prices / widths)
+        self._last = prices if keeps(point.risks, limits) else None
+        return _Solution(edges, nodes, truths, sums, fallback, limits, point)
+
+    def _pilot(self) -> None:
+        """Solve the problem roughly, and add truths where the risk looks set to peak.
+
+        The best prior has spikes near the guess, and the risk has a peak at each. Between two
+        truths at which it keeps its limit, a peak could pass it by more than the margin.
+        """
+        rough = self._solve(self.grid.positions(), _PILOT_GAP)
+        if keeps(rough.point.risks, rough.limits):
+            excess = rough.point.risks - rough.limits
+            near = across_peaks(rough.truths.positions, excess, -2 * _PILOT_GAP, 0.4 * self.margin)
+            self.grid.refine(near, np.empty(0))
+
+    def _round(self) -> _Round:
+        """Solve the problem on the present grid, and refine that where the rule shows a need."""
+        positions = self.grid.positions()
+        edges, nodes, truths, sums, fallback, limits, point = self._solve(positions, GAP / 8)
         # Any prices give a bound. Those of truths that hardly see the window would only spoil it,
         # and so would a prior that ends abruptly while it still has some mass.
         prices = point.prices * (fallback > self.problem.fallback_risk / 2)
@@ -208,9 +234,7 @@ class _Search:
             prices *= self.grid.fading(truths.positions, 2 * self.decay)
         bound = self._bound(sums, truths, prices, point.estimates)
         if not keeps(point.risks, limits):
-            self._last = None
             return _Round(bound)
-        self._last = _Prices(edges[[0, -1]], truths.positions, np.log(point.prices / widths))
         log_estimate = Interpolant(nodes, np.log(point.estimates))
         verdict = self._judge(log_estimate, edges, positions)
         self.grid.refine(verdict.positions, verdict.edges)
@@ -234,6 +258,7 @@ class _Search:
     def run(self) -> Rule:
         """Return the first rule that is proved, or else the best one that keeps the floor."""
         problem, safe = self.problem, []
+        self._pilot()
         for _ in range(_MOST_ROUNDS):
             bound, rule, settled = self._round()
             if bound.least_risk > self.limit and not self.fallback_is_safe:
