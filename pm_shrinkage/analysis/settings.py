@@ -95,7 +95,7 @@ def reported(
     has_rate = (
         family.has(RATE)
         and family.nuisance != SHAPE
-        and abs(typical.log_theta(family.standard_lifetime)) < _LOG_REACH
+        and np.abs(typical.log_theta(family.standard_lifetime)) < _LOG_REACH
     )
     wanted = [
         MEAN_LIFE,

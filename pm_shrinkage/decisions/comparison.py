@@ -60,16 +60,16 @@ def own_guess(estimator: Estimator, guess: Guess | None) -> Guess:
 class Outcome(NamedTuple):
     """An estimator against the baseline. Each array has an axis of offsets before the grid's."""
 
-    efficiency: Array
+    efficiency: np.ndarray
     #: The error of the efficiency.
-    error: Array
-    risk: Array
-    baseline_risk: Array
+    error: np.ndarray
+    risk: np.ndarray
+    baseline_risk: np.ndarray
     simulated: bool
     double_integral: bool
 
     @property
-    def undefined(self) -> Array:
+    def undefined(self) -> np.ndarray:
         """Where either risk has no value."""
         return np.isnan(self.risk) | np.isnan(self.baseline_risk)
 
@@ -144,7 +144,7 @@ class RiskComparison:
         truth = {**truth, **self._others}
         return risk(both, self.plan, self.quantity, truth, *self._settings, progressbar=False)
 
-    def at(self, estimator: Estimator, grid: Grid, offset: Array) -> Outcome:
+    def at(self, estimator: Estimator, grid: Grid, offset: np.ndarray) -> Outcome:
         """Return the risks and the efficiency at offsets, which have an axis before the grid's."""
         moved = self._moved.value(self.life(grid, offset))
         dims = ("offset", *grid.dims)

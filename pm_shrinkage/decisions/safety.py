@@ -15,7 +15,7 @@ from pm_shrinkage.estimators.mle import DEFAULT_BASE
 from pm_shrinkage.exceptions import ApproximationWarning, NoisyRiskWarning, UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family
 from pm_shrinkage.losses import SQUARED, Loss
-from pm_shrinkage.numerics import Array, lead, quiet, take
+from pm_shrinkage.numerics import lead, quiet, take
 from pm_shrinkage.numerics.roots import find_root
 from pm_shrinkage.plans import Plan
 from pm_shrinkage.quantities import LOCATION, Guess, QuantityLike
@@ -131,7 +131,7 @@ def safe_range(
     wins = at_guess.efficiency[0] > 1 + _TIE
     sides = lead([-1.0, 1.0], ndim)
 
-    def log_efficiency(distance: Array) -> tuple[Array, Array]:
+    def log_efficiency(distance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return it on both sides, and where no sample gives both estimators a value."""
         offsets = np.broadcast_to(distance * sides, (len(distance), 2, *grid.shape))
         found = comparison.at(estimator, grid, offsets.reshape(-1, *grid.shape))
@@ -163,7 +163,7 @@ def safe_range(
             ApproximationWarning,
         )
     distance = find_root(
-        lambda x: -log_efficiency(x[None])[0][0],
+        lambda x: -log_efficiency(np.expand_dims(x, 0))[0][0],
         inner,
         outer - inner,
         lowest=0.0,

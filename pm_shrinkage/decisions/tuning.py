@@ -18,7 +18,7 @@ from pm_shrinkage.estimators.mle import DEFAULT_BASE
 from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family
 from pm_shrinkage.losses import SQUARED, Loss
-from pm_shrinkage.numerics import Array, lead, quiet, take
+from pm_shrinkage.numerics import lead, quiet, take
 from pm_shrinkage.plans import Plan
 from pm_shrinkage.quantities import Guess, QuantityLike, Reliability
 from pm_shrinkage.risks.grids import DRAWS, Seed
@@ -56,7 +56,7 @@ class Tuning:
     curve: xr.Dataset = field(repr=False)
 
 
-def _least(values: np.ndarray) -> Array:
+def _least(values: np.ndarray) -> np.ndarray:
     """Return the least along the first axis of evenly spaced values, refined by a parabola."""
     best = np.argmin(values, axis=0)
     inner = np.clip(best, 1, len(values) - 2)
@@ -184,7 +184,7 @@ class _Search:
     by_regret: bool
     resolution: _Resolution
 
-    def offsets(self, comparison: RiskComparison, grid: Grid) -> Array:
+    def offsets(self, comparison: RiskComparison, grid: Grid) -> np.ndarray:
         """Return offsets for factors evenly spaced in logs, in front of the grid's axes."""
         shares = lead(np.linspace(-1, 1, self.resolution.truths), len(grid.dims))
         logs, guessed = shares * np.log(self.factor), grid.bind(comparison.guess.quantity)
@@ -202,12 +202,13 @@ class _Search:
                 f"{self.factor:g} of the guess.",
                 "Lower the factor, or guess the scale or a Quantile.",
             )
-        return (log_theta - life.log_theta) / life.v
+        return np.asarray((log_theta - life.log_theta) / life.v)
 
     def truths(self, comparison: RiskComparison, grid: Grid) -> xr.DataArray:
         """Return the true values: along their own axis, or along "factor" if they vary by cell."""
         guessed = comparison.guess.quantity
-        values = grid.bind(guessed).value(comparison.life(grid, self.offsets(comparison, grid)))
+        lives = comparison.life(grid, self.offsets(comparison, grid))
+        values = np.asarray(grid.bind(guessed).value(lives))
         if values[0].size == 1:
             return axis(guessed.name, np.sort(values.ravel()))
         along = axis("factor", np.geomspace(1 / self.factor, self.factor, len(values)))
@@ -219,7 +220,7 @@ class _Search:
         (low, high), offsets = self.bounds, self.offsets(comparison, Grid())
         middle = len(offsets) // 2
 
-        def relative_risks(constants: np.ndarray) -> tuple[Array, Array]:
+        def relative_risks(constants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             """Return the efficiency, and the risk over the baseline's where that is finite."""
             labelled = xr.DataArray(constants, dims="constant")
             estimator = make(labelled)

@@ -71,7 +71,7 @@ class Estimator(Spec):
         # Theta itself can overflow, and has no fixed unit where the shape is unknown.
         return life.at(life.v * np.log(self.estimate(sample, SCALE)))
 
-    def _breaks(self, design: Design, quantity: Quantity, first: Array) -> list[Array]:
+    def _breaks(self, design: Design, quantity: Quantity, first: Array | None) -> list[Array]:
         """Return the log statistics at which its own formula jumps or kinks.
 
         The statistic is T / m, a sum over ranks, or, given the `first` failure of a life with

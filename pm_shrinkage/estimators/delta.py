@@ -51,6 +51,7 @@ def _with_location(sample: Sample, quantity: Quantity, life: Lifetime, best: Lif
     The first of n exponentials overshoots it by theta / n, and by as much again at random.
     """
     # This is theta times the quantity's slope in the location.
+    along_location: Array
     if quantity.shifts or quantity == LOCATION:
         along_location = np.exp(life.log_theta)
     elif isinstance(quantity, RemainingLife):

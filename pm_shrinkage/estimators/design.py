@@ -33,7 +33,7 @@ class Design:
     @property
     def reach(self) -> float:
         """How far log theta can stray before a squared time overflows."""
-        return min(REACH, 250 * self.family.standard_lifetime.v)
+        return min(REACH, 250 * float(self.family.standard_lifetime.v))
 
     @cached_property
     def order(self) -> Array:
@@ -54,6 +54,20 @@ class Design:
             return None
         exposures = [stage.fixed_exposure for stage in self.plan.stages]
         return None if any(exposure is None for exposure in exposures) else sum(exposures)
+
+    @property
+    def known_order(self) -> Array:
+        """The `order`, for code that serves only designs that have one."""
+        if self.order is None:
+            raise TypeError(f"the total time on test must have a gamma law, got {self!r}.")
+        return self.order
+
+    @property
+    def known_exposure(self) -> Array:
+        """The `exposure`, for code that serves only designs that have one."""
+        if self.exposure is None:
+            raise TypeError(f"the total time on test must be fixed, got {self!r}.")
+        return self.exposure
 
     @property
     def shifted(self) -> bool:

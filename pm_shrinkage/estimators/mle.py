@@ -76,7 +76,8 @@ def most_likely(sample: Sample) -> Lifetime:
     else:
         life = family.standard_lifetime
         likelihood = likelihood_of(standard, life)
-        peak = sample.undefined(likelihood.peak(), ~likelihood.has_peak, _no_peak(rows), _ADVICE)
+        peak, missing = likelihood.peak(), np.logical_not(likelihood.has_peak)
+        peak = sample.undefined(peak, missing, _no_peak(rows), _ADVICE)
     return life.at(peak + life.v * rows.log_unit)
 
 

@@ -20,7 +20,7 @@ from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.sample import Sample
 from pm_shrinkage.estimators.sampling import SamplingLaw, Task, exact_law
 from pm_shrinkage.exceptions import UndefinedError
-from pm_shrinkage.numerics import Array, pad
+from pm_shrinkage.numerics import Array, Mask, pad
 from pm_shrinkage.numerics.laws import Sums
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.table import ChebyshevTable
@@ -71,7 +71,7 @@ def has_shortcut(base: Estimator, design: Design, quantity: Quantity) -> bool:
 
 def _exact(
     law: SamplingLaw, base: Estimator, quantity: Quantity, life: Lifetime
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Mask]:
     """Return the errors by the cheapest route that is open, and where they are infinite."""
     scalable = has_shortcut(base, law.design, quantity) and not law.discrete
     power = quantity.power(law.design.family.standard_lifetime)
@@ -96,7 +96,7 @@ def _exact(
 
 def _of_hazard(
     law: SamplingLaw, base: Estimator, hazard: Hazard, life: Lifetime
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Mask]:
     """Return the errors of a hazard that is a multiple of the rate."""
     bias, spread = _remembered(_at_unit, law, base, RATE)
     truth, wait = hazard.value(life), np.inf
@@ -111,7 +111,7 @@ def _of_hazard(
 def _integrated(law: SamplingLaw, base: Estimator, quantity: Quantity, life: Lifetime) -> Errors:
     truth = quantity.value(life)
     unit: Array = np.where(truth > 0, truth, 1.0)
-    lost = 0.0
+    lost: Array = 0.0
     if isinstance(quantity, Reliability):
         # Rounding a truth near 1 would shift every error the same way, so keep what it loses.
         unit, lost = 1.0, (1 - truth + np.expm1(quantity.log_value(life))) * (truth > 0.5)
@@ -149,7 +149,7 @@ def _tabulated(law: SamplingLaw, base: Estimator) -> Callable[[Array], Errors]:
     unit, double = law.design.family.standard_lifetime, law.design.shifted
     edges, tolerance = (_FEWER_LOG_HAZARDS, 1e-7) if double else (_LOG_HAZARDS, 1e-10)
     edges = pad(edges, np.ndim(base.estimate(law.typical(unit), Reliability(1.0))))
-    found: dict[bytes, Array] = {}
+    found: dict[bytes, np.ndarray] = {}
 
     def precision(log_hazard: Array) -> Array:
         """Return the share of the tolerance that rounding in 1 - R lets an error meet."""
@@ -161,7 +161,7 @@ def _tabulated(law: SamplingLaw, base: Estimator) -> Callable[[Array], Errors]:
         return _integrated(law, base, times, unit)
 
     def table(entry: Callable[[Array, Array], Array]) -> Callable[[Array], Array]:
-        def weighted(log_hazard: Array) -> Array:
+        def weighted(log_hazard: np.ndarray) -> Array:
             if (key := log_hazard.tobytes()) not in found:
                 # Every cell of a batch of double integrals costs as much as its hardest.
                 batches = np.array_split(log_hazard, len(log_hazard) // 5 if double else 1)

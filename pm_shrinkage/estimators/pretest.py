@@ -33,7 +33,7 @@ class _Tested(Estimator):
         _checks.instance("guess", self.guess, Guess, "a Guess such as Guess(1000, of='mean_life')")
         self._set(alpha=_checks.number("alpha", self.alpha, above=0, below=1))
 
-    def _breaks(self, design: Design, quantity: Quantity, first: Array) -> list[Array]:
+    def _breaks(self, design: Design, quantity: Quantity, first: Array | None) -> list[Array]:
         return region(design, self.guess, self.alpha, first)
 
 
@@ -175,7 +175,7 @@ class TwoStagePooling(_Tested):
                 "Run the second stage and pass both tests.",
             )
         shrunk = _log_mixture(self.k, _log_rate(first), -self.guess.log_theta(life))
-        log_rate = np.where(continues == 0, shrunk, pooled)
+        log_rate: Array = np.where(continues == 0, shrunk, pooled)
         log_rate = sample.undefined(
             log_rate,
             log_rate == -np.inf,

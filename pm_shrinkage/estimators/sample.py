@@ -15,7 +15,7 @@ from pm_shrinkage.data.rows import Group, Rows
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.exceptions import AssumedPlanWarning, UndefinedError
 from pm_shrinkage.families import Family
-from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics import Array, Mask
 from pm_shrinkage.plans import Plan, Ranks, TwoStage, TypeII
 from pm_shrinkage.quantities import LOCATION, QuantityLike, as_quantity
 
@@ -53,7 +53,7 @@ class Sample:
         self.plan: Plan | None = design.plan
         self.family: Family = design.family
         self.design, self._given_rows = design, rows
-        self._reasons: list[tuple[Array, UndefinedError]] = []
+        self._reasons: list[tuple[Mask, UndefinedError]] = []
         self._cache: dict[object, Any] = {}
 
     @property
@@ -88,7 +88,7 @@ class Sample:
         times = np.where(timed.counts > 0, timed.lower, np.nan)
         return np.sort(times, axis=-1) * np.exp(log_unit)[..., None]
 
-    def plug_in(self, quantity: QuantityLike, theta: Array, other: Array = None) -> Array:
+    def plug_in(self, quantity: QuantityLike, theta: Array, other: Array | None = None) -> Array:
         """Return a quantity at this theta, and at this location or shape if the family has one.
 
         Theta is scale^v. That also serves the log-normal and log-logistic, which report no theta.
@@ -107,7 +107,7 @@ class Sample:
         life = self.family.standard_lifetime if other is None else self.family.given(other)
         return as_quantity(quantity).value(life.at(np.log(theta)))
 
-    def undefined(self, value: Array, where: Array, reason: str, remedy: str = "") -> Array:
+    def undefined(self, value: Array, where: Mask, reason: str, remedy: str = "") -> Array:
         """Return the value with NaN wherever the estimator has none, and record why.
 
         The `remedy` says what to use instead.
@@ -203,7 +203,7 @@ class Sample:
         """Drop the reasons that `undefined` recorded, before another estimate is made."""
         self._reasons.clear()
 
-    def why_undefined(self, missing: Array) -> UndefinedError:
+    def why_undefined(self, missing: Mask) -> UndefinedError:
         """Return the error that says why an estimate is NaN."""
         reasons = (reason for where, reason in self._reasons if np.any(where & missing))
         return next(reasons, UndefinedError("its formula gives no number for these data."))
@@ -319,7 +319,8 @@ class Pair(Sample):
 
     @property
     def first_failure(self) -> Array:
-        return np.minimum(*(stage.first_failure for stage in self._pair))
+        first, second = self._pair
+        return np.minimum(first.first_failure, second.first_failure)
 
     @property
     def sampling_design(self) -> Design:

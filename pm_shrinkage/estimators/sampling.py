@@ -46,7 +46,7 @@ class Task:
     extra_values: int = 1
 
     def hints(
-        self, design: Design, life: Lifetime, log_weight: Array, first: Array = None
+        self, design: Design, life: Lifetime, log_weight: Array, first: Array | None = None
     ) -> Hints:
         """Return what is known of the integrand, as a function of log(statistic / theta)."""
         breaks = [
@@ -124,14 +124,14 @@ class Counted(SamplingLaw):
     discrete = True
 
     def typical(self, life: Lifetime) -> Sample:
-        return Summary(self.design, totals(_TYPICAL_COUNT, self.design.exposure))
+        return Summary(self.design, totals(_TYPICAL_COUNT, self.design.known_exposure))
 
     def expect(self, task: Task, life: Lifetime, log_weight: Array = 0.0) -> Sums:
         def f(count: Array, log_mass: Array) -> Sums:
-            sample = Summary(self.design, totals(count, self.design.exposure))
+            sample = Summary(self.design, totals(count, self.design.known_exposure))
             return task.f(sample, log_mass + log_weight)
 
-        law = Poisson(np.log(self.design.exposure) - life.log_theta)
+        law = Poisson(np.log(self.design.known_exposure) - life.log_theta)
         return law.expect(f, task.hints(self.design, life, log_weight))
 
 

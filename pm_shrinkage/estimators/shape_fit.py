@@ -19,7 +19,7 @@ from pm_shrinkage.data.rows import Group, Rows
 from pm_shrinkage.families import Family, Weibull
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
-from pm_shrinkage.numerics.newton import Summit, climb, polish
+from pm_shrinkage.numerics.newton import Objective, Summit, climb, polish
 
 #: A log shape that reaches one of these has run off to 0 or infinity. Any lower, and a score that
 #: vanishes like the shape squared would be lost in rounding.
@@ -51,12 +51,11 @@ def log_likelihood(rows: Rows, life: Lifetime) -> Array:
 
 def _rearranged(rows: Rows, rearrange: Callable[[np.ndarray], np.ndarray]) -> Rows:
     """Apply a function to each column that differs between the tests of a batch."""
-    groups = {name: each for name, each in rows._asdict().items() if isinstance(each, Group)}
-    moved = {
-        name: Group(*(rearrange(column) if column.ndim > 1 else column for column in each))
-        for name, each in groups.items()
-    }
-    return rows._replace(**moved)
+
+    def moved(each: Group) -> Group:
+        return Group(*(rearrange(column) if column.ndim > 1 else column for column in each))
+
+    return Rows._make(moved(field) if isinstance(field, Group) else field for field in rows)
 
 
 class ShapeSearch:
@@ -97,19 +96,21 @@ class ShapeSearch:
         surface = self._surface(family, self._rows)
         return self._fit_at(family, climb(surface, self._start(family), _ROUGH))
 
-    def _life(self, family: Family, log_shape: Array, log_hazard: Array, tests: Array) -> Lifetime:
+    def _life(
+        self, family: Family, log_shape: Array, log_hazard: Array, tests: np.ndarray | slice
+    ) -> Lifetime:
         life = family.given(np.exp(log_shape))
         z = life.standard.at_log_cumulative_hazard(log_hazard)
         return life.at(life.v * self._log_age[tests] - z)
 
-    def _surface(self, family: Family, rows: Rows) -> Callable[..., np.ndarray]:
+    def _surface(self, family: Family, rows: Rows) -> Objective:
         """Return the log likelihood of these rows. The batch may be repeated, start by start."""
 
         def height(places: np.ndarray, index: np.ndarray) -> np.ndarray:
             tests = index % self._tests
             life = self._life(family, places[0], places[1], tests)
             likelihood = likelihood_of(_rearranged(rows, lambda column: column[tests]), life)
-            return likelihood.unitless_constant + likelihood.theta_term(life.log_theta)
+            return np.asarray(likelihood.unitless_constant + likelihood.theta_term(life.log_theta))
 
         return height
 

@@ -40,7 +40,7 @@ def equal_tails(law: Continuous, alpha: Array) -> tuple[Array, Array]:
     return law.quantile(alpha / 2, 1 - alpha / 2), law.quantile(1 - alpha / 2, alpha / 2)
 
 
-def region(design: Design, guess: Guess, alpha: Array, first: Array = None) -> list[Array]:
+def region(design: Design, guess: Guess, alpha: Array, first: Array | None = None) -> list[Array]:
     """Return the ends of the log estimates that accept the guess, or nothing if none decide."""
     law = pivot(design)
     if law is None:
@@ -54,6 +54,7 @@ def region(design: Design, guess: Guess, alpha: Array, first: Array = None) -> l
         return []
     # The wait for the first failure, over the estimate of theta, has the F(2, 2 r - 2) law.
     assert design.plan
+    assert first is not None
     order, log_wait = design.plan.r - 1, np.log(design.plan.n * np.maximum(first - guess.value, 0))
     tails = np.log(alpha / 2), np.log1p(-alpha / 2)
     return [log_wait - np.log(order * np.expm1(-tail / order)) for tail in tails]
@@ -66,14 +67,14 @@ def accepts(sample: Sample, guess: Guess, alpha: Array) -> Array:
     if ends := region(design, guess, alpha, sample.first_failure if design.shifted else None):
         if design.shifted:
             reason = "its test needs two failures."
-            statistic = sample.log_time_after_first - np.log(sample.failures - 1)
+            statistic: Array = sample.log_time_after_first - np.log(sample.failures - 1)
             statistic = sample.undefined(
                 statistic, sample.failures < 2, reason, "Use Bayes(prior)."
             )
         elif design.ranked:
             statistic = BalakrishnanAMLE()._fit(sample).log_theta
         else:
-            statistic = sample.likelihood.log_exposure - np.log(design.order)
+            statistic = sample.likelihood.log_exposure - np.log(design.known_order)
         return np.where(np.isnan(statistic), np.nan, (statistic > ends[0]) & (statistic <= ends[1]))
     if design.exposure is not None:
         log_mean, count = (
@@ -115,7 +116,7 @@ def _log_likelihood_ratio(sample: Sample, guess: Guess) -> Array:
 
     if guess.quantity.independent_of_theta:
         possible = guess.value <= rows.first_failure if shifted else True
-        constrained = np.where(possible, np.fmax(profile(guess.value), -np.inf), -np.inf)
+        constrained: Array = np.where(possible, np.fmax(profile(guess.value), -np.inf), -np.inf)
     elif shifted:
         constrained = _highest(at_guess, 0.0, rows.first_failure, _SECTIONS)
     else:
@@ -146,7 +147,9 @@ def _highest_over_shapes(f: Function, shape: Array) -> Array:
     return _highest(at, lower, upper, _SMOOTH_SECTIONS, _SHAPE_OFFSETS[index])
 
 
-def _highest(f: Function, lower: Array, upper: Array, sections: int, inner: Array = None) -> Array:
+def _highest(
+    f: Function, lower: Array, upper: Array, sections: int, inner: Array | None = None
+) -> Array:
     """Return the maximum of a function with one peak, by golden section. It may be at a corner.
 
     The search starts from `inner`. If the function is -inf there, the peak is taken to lie below.

@@ -65,10 +65,10 @@ class UMVUE(Estimator):
                 "on test, which is not sufficient.",
                 _ADVICE,
             )
-        if design.order is None and design.exposure is None:
-            raise _refusal(f"for {sample.family!r} under {design.plan or 'these data'!s:.80}")
         if design.exposure is not None:
             return _counted(sample, quantity, design.exposure)
+        if design.order is None:
+            raise _refusal(f"for {sample.family!r} under {design.plan or 'these data'!s:.80}")
         log_total = sample.undefined_if_no_time(sample.likelihood.log_exposure)
         if isinstance(quantity, Reliability):
             share = np.exp(_log_mission(quantity, life) - log_total)
@@ -88,10 +88,11 @@ class UMVUE(Estimator):
             likelihood.log_exposure - np.log(likelihood.order)
         )
 
-    def _breaks(self, design: Design, quantity: Quantity, first: Array) -> list[Array]:
+    def _breaks(self, design: Design, quantity: Quantity, first: Array | None) -> list[Array]:
         if not isinstance(quantity, Reliability) or not design.plan:
             return []
         if design.shifted:
+            assert first is not None
             return [np.log(np.maximum(quantity.t - first, 0) / (design.plan.r - 1))]
         if design.order is None:
             return []
@@ -118,7 +119,7 @@ def _log_mission(reliability: Reliability, life: Lifetime) -> Array:
     return life.z(reliability.t)
 
 
-def _outlasting(w: float, others: Array, share: Array) -> Array:
+def _outlasting(w: Array, others: Array, share: Array) -> Array:
     """Return the chance that one unit takes more than a share of the total: a Beta(w, others)."""
     if w == 1:
         chance = np.exp(others * np.log1p(-share))

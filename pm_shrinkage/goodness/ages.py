@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from pm_shrinkage.data.life_test import LifeTest
-from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.numerics.lifetime import Lifetime, last_axis
 
 #: The chi-square law is not trusted with fewer failures than this.
 FEWEST_FAILURES = 50
@@ -38,7 +38,7 @@ def p_value_by_age(test: LifeTest, life: Lifetime) -> float:
 
     def borne(first: np.ndarray, last: np.ndarray) -> np.ndarray:
         """Return the cumulative hazard between two ages, with a column for each band."""
-        low, high = (np.clip(-life.log_survival(t)[:, None], starts, ends) for t in (first, last))
+        low, high = (np.clip(-last_axis(life.log_survival(t)), starts, ends) for t in (first, last))
         return high - low
 
     held = test.counts > 0

@@ -20,6 +20,7 @@ from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import Family, Gamma, LogLogistic, LogNormal, Weibull
 from pm_shrinkage.goodness.ages import p_value_by_age
 from pm_shrinkage.goodness.resampling import Resampler
+from pm_shrinkage.numerics import Array, stack
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.standard import Standard
 from pm_shrinkage.quantities import SHAPE
@@ -87,9 +88,9 @@ class _Batch:
 
     def __init__(self, rows: Rows) -> None:
         self._rows, self._search = rows, ShapeSearch(rows)
-        self._heights: dict[Family, np.ndarray] = {}
+        self._heights: dict[Family, Array] = {}
 
-    def _height(self, family: Family) -> np.ndarray:
+    def _height(self, family: Family) -> Array:
         if family not in self._heights:
             if family.nuisance == SHAPE:
                 self._heights[family] = self._search.rough_fit(family).log_likelihood
@@ -100,7 +101,7 @@ class _Batch:
 
     def log_ratios(self, family: Family) -> np.ndarray:
         """Return the statistic of each test that would have been given a p-value."""
-        best = np.fmax.reduce([self._height(rival) for rival in rivals(family)])
+        best = np.fmax.reduce(stack(map(self._height, rivals(family))))
         ratios = best - self._height(family)
         return ratios[np.isfinite(ratios)]
 
@@ -146,7 +147,7 @@ class Checker:
         if not (fitted := self._fitted_rivals(family)):
             raise UndefinedError("no rival family has an MLE.")
         best = max(self.fit(rival).log_likelihood for rival in fitted)
-        return best - self.fit(family).log_likelihood
+        return float(best - self.fit(family).log_likelihood)
 
     def _against_rivals(self, family: Family) -> float:
         """Return the p-value of the likelihood ratio."""

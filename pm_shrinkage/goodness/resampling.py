@@ -144,7 +144,7 @@ class Resampler:
         indices = np.tile(np.arange(len(chance)), draws)
         window = np.repeat(indices, failures.ravel()).reshape(draws, total)
         entry, end = windows.entry[window], windows.end[window]
-        log_survival = life.log_survival(windows.entry)[window]
+        log_survival = np.take(life.log_survival(windows.entry), window)
         ages = life.time_at(log_survival + np.log1p(-chance[window] * rng.random(window.shape)))
         lower, upper = self._recorded(np.clip(ages, entry, end), entry, end, rng)
 

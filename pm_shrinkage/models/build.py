@@ -139,7 +139,7 @@ def _nuisance(exact: Posterior, prior: PriorGraph) -> tuple[Tensor, np.ndarray]:
     """Add the shape or location. Return it, and its values at the stations."""
     quantity = exact.family.nuisance
     assert quantity is not None
-    lower, upper = exact._distribution.support(quantity)
+    lower, upper = map(float, exact._distribution.support(quantity))
     lives = exact._distribution.draw(np.broadcast_to(special.ndtr(KNOTS), (3, len(KNOTS))))
     warped = NuisanceCoordinate(np.sort(quantity.value(lives)), lower, upper)
     variable = prior.nuisance_variable(quantity.name, warped.median, default_transform=warped)

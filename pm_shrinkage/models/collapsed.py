@@ -12,6 +12,7 @@ from pm_shrinkage.models.life import Life
 from pm_shrinkage.models.rows import kinds, term
 from pm_shrinkage.models.standard import LogGamma
 from pm_shrinkage.models.tensors import Tensor
+from pm_shrinkage.numerics import Array
 from pm_shrinkage.priors.kernels.hierarchy import Totals
 from pm_shrinkage.quantities import LOCATION
 
@@ -40,7 +41,7 @@ class Collapsed:
         for name, kind, lower, upper, counts in _merged_rows(test):
             late = lower > first
             if pooled.get(kind) and late.any():
-                time = _power_mean(lower[late], counts[late], life.v)
+                time = _power_mean(lower[late], counts[late], float(life.v))
                 if kind == "timed" and not family.can_fail_at_zero:
                     log_shares = counts[late] @ np.log(lower[late] / time)
                 lower = upper = np.r_[lower[~late], time]
@@ -61,7 +62,7 @@ class Collapsed:
         return total
 
 
-def totals_of(tests: Iterable[LifeTest], v: float) -> Totals:
+def totals_of(tests: Iterable[LifeTest], v: Array) -> Totals:
     """Return each test's failures, and the log of the sum of (age reached)^v - (entry age)^v."""
 
     def totals(test: LifeTest) -> tuple[float, float]:

@@ -48,7 +48,7 @@ class Counterpart:
         return {name: convert(value) for name, value in given if value is not None}
 
 
-def _bound(value: Array) -> Array:
+def _bound(value: Array) -> Array | None:
     return None if np.all(np.isinf(value)) else value
 
 
@@ -61,8 +61,8 @@ def _weibull(c: Array, loc: Array, scale: Array) -> Counterpart:
 
 
 def _truncated_normal(a: Array, b: Array, loc: Array, scale: Array) -> Counterpart:
-    ends = {"lower": _bound(loc + a * scale), "upper": _bound(loc + b * scale)}
-    return Counterpart(pm.TruncatedNormal, mu=loc, sigma=scale, **ends)
+    lower, upper = _bound(loc + a * scale), _bound(loc + b * scale)
+    return Counterpart(pm.TruncatedNormal, mu=loc, sigma=scale, lower=lower, upper=upper)
 
 
 # For each of SciPy's names, a function of SciPy's arguments.
@@ -117,8 +117,8 @@ def _from_preliz(dist: Any) -> Counterpart | None:
         return None
     if name == "Mixture":
         return Counterpart(pm.Mixture, w=np.asarray(dist.weights), comp_dists=parts)
-    ends = {"lower": _bound(dist.lower), "upper": _bound(dist.upper)}
-    return Counterpart(pm.Truncated, dist=parts[0], **ends)
+    lower, upper = _bound(dist.lower), _bound(dist.upper)
+    return Counterpart(pm.Truncated, dist=parts[0], lower=lower, upper=upper)
 
 
 def _find(dist: Foreign) -> Counterpart | None:

@@ -78,7 +78,7 @@ class Draws:
         """Return a quantity's draws, with a row for each chain."""
         if quantity.name in self._variables or quantity.independent_of_theta:
             return self._stored(quantity.name)
-        return quantity.value(self.life())
+        return np.asarray(quantity.value(self.life()))
 
     def life(self) -> Lifetime:
         """Return the life distribution of each draw."""
@@ -166,7 +166,7 @@ def replicate(
     draws = _checks.scalar("draws", draws, whole=True, at_least=1)
     _checks.choice("group", group, ("posterior", "prior"))
     sampled, rng = Draws(idata, as_family(family), rename, group), _checks.seed(random_seed)
-    truth: dict[Quantity, np.ndarray] = {SCALE: SCALE.value(sampled.life())}
+    truth: dict[Quantity, np.ndarray] = {SCALE: np.asarray(SCALE.value(sampled.life()))}
     if family.nuisance:
         truth[family.nuisance] = sampled[family.nuisance]
     picks = np.resize(rng.permutation(truth[SCALE].size), draws)

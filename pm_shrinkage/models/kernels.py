@@ -185,7 +185,7 @@ class FromTable:
     def __init__(self, kernel: Kernel) -> None:
         self._centre, self._width = float(kernel.centre), float(kernel.width)
         self._height = float(kernel.log_density(self._centre))
-        self._ends = np.clip(np.subtract(kernel.reliable, self._centre), -_FARTHEST, _FARTHEST)
+        self._ends = np.clip(np.array(kernel.reliable) - self._centre, -_FARTHEST, _FARTHEST)
 
         def fall(z: np.ndarray) -> np.ndarray:
             found = kernel.log_density(self._centre + self._width * np.sinh(z))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from pm_shrinkage.models.pieces import KNOTS
-from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics import Array, stack
 from pm_shrinkage.priors.kernels import Kernel, Part, Point
 from pm_shrinkage.priors.kernels.mixtures import normalised
 from pm_shrinkage.priors.kernels.numeric import Numeric
@@ -56,7 +56,7 @@ def pieces_of(posterior: list[Part], prior: list[Part], chances: np.ndarray) -> 
             pieces += [half._replace(part=index, log_mass=half[1] + log_weight) for half in halves]
         else:
             quantiles = kernel.quantile(special.ndtr(knots), special.ndtr(-knots))
-            pieces.append(Piece(index, log_weight, quantiles))
+            pieces.append(Piece(index, log_weight, np.asarray(quantiles)))
     return pieces
 
 
@@ -68,7 +68,7 @@ def _halves(kernel: Kernel, prior: Kernel, chances: np.ndarray) -> list[Piece]:
         return []
     edges = kernel.edges.reshape(len(kernel.edges), 1, -1)
     grid = (edges[:-1] + np.diff(edges, axis=0) * _SHARES[:, None]).reshape(-1, edges.shape[-1])
-    heights = kernel.log_density(grid)
+    heights = np.asarray(kernel.log_density(grid))
     before, after = np.fmax.accumulate(heights), np.fmax.accumulate(heights[::-1])[::-1]
     depth = np.nan_to_num(np.minimum(before, after) - heights, posinf=1e3)
     lesser = np.minimum(*kernel.tails(grid)) * chances
@@ -82,12 +82,13 @@ def _halves(kernel: Kernel, prior: Kernel, chances: np.ndarray) -> list[Piece]:
     width = np.abs(peaks - u[low]).min() / _WIDTHS
     # At the other stations the cut keeps its place in the prior, whose tail made the valley.
     ends = u[low] + width * np.array([[-1.0], [1.0]]) + np.zeros(len(chances))
-    first, last = prior.quantile(*(side[:, station, None] for side in prior.tails(ends)))
+    below, above = stack(prior.tails(ends))[..., station, None]
+    first, last = np.asarray(prior.quantile(below, above))
     cut, width = np.broadcast_arrays((first + last) / 2, (last - first) / 2, chances)[:2]
     if not np.all(np.isfinite(cut) & (width > 0)):
         return []
     grid = np.sort(np.r_[grid, cut + width * np.sinh(np.linspace(-8, 8, 321))[:, None]], axis=0)
-    heights, halves = kernel.log_density(grid), []
+    heights, halves = np.asarray(kernel.log_density(grid)), []
     for side in (-1, 1):
         share = special.log_expit(sharpened(side * (grid - cut) / width))
         log_mass, quantiles = _quantiles(grid, heights + share)

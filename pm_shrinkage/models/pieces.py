@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 from scipy import integrate, interpolate
 
 from pm_shrinkage.models.tensors import Tensor, named_constant
-from pm_shrinkage.numerics import Function
+from pm_shrinkage.numerics.panels import AtNodes
 from pm_shrinkage.numerics.table import ChebyshevTable
 
 #: Where a warp has its knots, on the scale of a standard normal.
@@ -25,9 +25,7 @@ _STEP = KNOTS[1] - KNOTS[0]
 class Tabulated:
     """A smooth function between two ends, to a tolerance. It is constant beyond them."""
 
-    def __init__(
-        self, f: Function, lowest: float, highest: float, tolerance: float = 1e-12
-    ) -> None:
+    def __init__(self, f: AtNodes, lowest: float, highest: float, tolerance: float = 1e-12) -> None:
         # The error is a share of a piece's largest value, so no piece may span a wide range.
         breaks = np.linspace(lowest, highest, 2 + int((highest - lowest) / 2))
         table = ChebyshevTable(f, breaks, tolerance)

@@ -56,7 +56,7 @@ class Population:
         return [update(part, likelihood) for part in self._typical]
 
     @quiet
-    def variation_at(self, chance: Array) -> Array:
+    def variation_at(self, chance: Array) -> np.ndarray:
         """Return the quantiles of c."""
         table, centre, width, (lowest, highest) = self._marginal
 
@@ -72,7 +72,7 @@ class Population:
         return log_total(self.parts_at(c)) + self._hierarchy.log_given_c(c) + log_c
 
     @cached_property
-    def _marginal(self) -> tuple[Cumulative, Array, Array, Array]:
+    def _marginal(self) -> tuple[Cumulative, Array, Array, np.ndarray]:
         """The integral of the density of log c, where it peaks and how widely, and its range."""
         points = np.log(self._hierarchy.spread) + _SCAN
         ends = points[[0, -1]]

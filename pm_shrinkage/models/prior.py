@@ -102,7 +102,7 @@ class PriorGraph:
 
     def _log_shapes(self) -> np.ndarray:
         second, chances = self.prior.second, np.array([_LEFT_OUT, 1 - _LEFT_OUT])
-        lowest, highest = second.quantile(chances, chances[::-1])
+        lowest, highest = np.asarray(second.quantile(chances, chances[::-1]))
         wanted = np.clip([min(lowest, -_USUAL), max(highest, _USUAL)], -REACH, REACH)
         return np.clip(wanted, *second.limits)
 
@@ -223,7 +223,7 @@ class PriorGraph:
             **kwargs,
         )
 
-    def nuisance_variable(self, name: str, start: float, **kwargs: Any) -> Tensor:
+    def nuisance_variable(self, name: str, start: Array, **kwargs: Any) -> Tensor:
         """Add the shape or the location to the model."""
         logged = self.family.nuisance == SHAPE
         graph = _as_tensors(graph_of(self.prior.second), None)

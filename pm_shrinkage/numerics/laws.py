@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,9 +20,21 @@ class Sums(NamedTuple):
 
     values: Sequence[Array]
     #: A bound on the quadrature error of the first.
-    error: Array = None
+    error: Array | None = None
     #: Roughly what the second would be if nothing in it cancelled.
-    scale: Array = None
+    scale: Array | None = None
+
+    @property
+    def known_error(self) -> Array:
+        """The `error`, which every expectation has, though an integrand may not."""
+        assert self.error is not None
+        return self.error
+
+
+def added(parts: Sequence[Sums]) -> tuple[list[Array], Array]:
+    """Add up expectations over the parts of a whole. Return the totals and the first's error."""
+    totals = [sum(terms) for terms in zip(*(part.values for part in parts), strict=True)]
+    return totals, sum(part.known_error for part in parts)
 
 
 class Hints(NamedTuple):
@@ -40,6 +52,7 @@ class Hints(NamedTuple):
 
 
 NO_HINTS = Hints()
+Values = TypeVar("Values", bound=Array)
 
 # Takes the statistic and the log of its density, and returns terms that the density has already
 # weighted: a loss can overflow where its product with the density does not.
@@ -52,7 +65,7 @@ RIGHT_PROBES = (15.0, 25.0, 200.0)
 _RUNGS = np.r_[2.5, 5.5, 10, 18, 36, 80, 200 * 3.0 ** np.arange(16)]
 
 
-def _finite(values: Array) -> Array:
+def _finite(values: Values) -> Values | np.ndarray:
     """Drop what has overflowed. An infinity is recorded elsewhere; a NaN is infinity times 0."""
     return values if np.isfinite(values).all() else np.where(np.isfinite(values), values, 0.0)
 
@@ -62,7 +75,7 @@ def left_probes(lowest: Array) -> list[Array]:
     return [lowest * 2 / 3, lowest, lowest * 2]
 
 
-def left_remainder(values: Array, lowest: Array, flat: float = 1e-8) -> Array:
+def left_remainder(values: np.ndarray, lowest: Array, flat: float = 1e-8) -> Array:
     """Extrapolate the integral beyond `lowest` from the `left_probes`: infinite if it is flat."""
     near, far, farthest = np.abs(values)
     # One rise alone can be a feature that lies that far out, not a trend.
@@ -70,7 +83,7 @@ def left_remainder(values: Array, lowest: Array, flat: float = 1e-8) -> Array:
     return np.where(far > 0, values[1] / np.where(slope > flat, slope, 0.0), 0.0)
 
 
-def right_remainder(values: Array) -> Array:
+def right_remainder(values: np.ndarray) -> Array:
     """Return infinity where values at the `RIGHT_PROBES` show a tail that does not fall."""
     near, far, farthest = values
     growing = (np.abs(far) > 0) & (np.abs(far) >= np.abs(near))
@@ -124,11 +137,11 @@ class Continuous(Law):
         """Return the y that has these chances on either side."""
         raise NotImplementedError
 
-    def left_beyond(self, values: Array) -> Array:
+    def left_beyond(self, values: np.ndarray) -> Array:
         """Return an integral's part beyond `lowest`, from its integrand at the `left_probes`."""
         return left_remainder(values, self.lowest)
 
-    def right_beyond(self, values: Array) -> Array:
+    def right_beyond(self, values: np.ndarray) -> Array:
         """Return the same beyond the middle one of the `right_probes`."""
         return right_remainder(values)
 
@@ -172,7 +185,7 @@ class Continuous(Law):
             for side, kept in zip((left, right), np.split(matters[7:], [len(left)]), strict=True)
         ]
         edges = np.concatenate([ends[0][::-1], np.zeros_like(ends[1][:1]), ends[1]])
-        if found.error is None:
+        if found.error is None or found.scale is None:
             # Compare the rounding with the estimate's error where that counts most.
             most = sizes[min(1, len(terms) - 1)].argmax(axis=0)
             scale = largest[min(1, len(terms) - 1)]
@@ -218,7 +231,7 @@ class Continuous(Law):
             return None
         seen: dict[bytes, Sequence[Array]] = {}
 
-        def term(i: int, y: Array) -> Array:
+        def term(i: int, y: np.ndarray) -> Array:
             # Each term gets panels of its own, but all start from the same ones.
             if (key := y.tobytes()) not in seen:
                 seen[key] = f(y, self.log_density(y)).values
@@ -302,12 +315,12 @@ class Poisson(Law):
         stride = np.maximum(np.floor(np.sqrt(first) / 6), 1) if hints.smooth else 1.0
         length = np.ceil((last - first) / stride) + 1
         step = max(1, 2**17 // (length.size * hints.load))
-        totals: Array = 0.0
+        totals = np.zeros(())
         for start in range(0, int(length.max()), step):
             offsets = lead(np.arange(start, min(start + step, length.max())), np.ndim(first))
             counts = first + stride * np.minimum(offsets, length - 1)
             values, error, scale = f(counts, self.log_mass(counts))
-            extra = [0.0, np.abs(values[1])] if error is None else [error, scale]
+            extra = [0.0, np.abs(values[1])] if error is None or scale is None else [error, scale]
             terms = stack([*values, *extra, counts])[:-1]
             totals = totals + np.where((offsets < length) & ~np.isnan(terms), terms, 0).sum(axis=1)
         loss, *rest, error, scale = totals * stride

@@ -57,10 +57,10 @@ class Lifetime:
         """Return the same distribution with another theta."""
         return Lifetime(self.standard, self.v, log_theta, self.location, self.shape)
 
-    def mapped(self, rearrange: Callable[[Array], Array]) -> Lifetime:
+    def mapped(self, rearrange: Callable[[np.ndarray], Array]) -> Lifetime:
         """Return the same lives with every array rearranged, as by a new axis or an index."""
         numbers = self.v, self.log_theta, self.location, self.shape
-        moved = (rearrange(value) if np.ndim(value) else value for value in numbers)
+        moved = (rearrange(np.asarray(value)) if np.ndim(value) else value for value in numbers)
         return Lifetime(self.standard.mapped(rearrange), *moved)
 
     def along_rows(self) -> Lifetime:

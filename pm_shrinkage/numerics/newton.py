@@ -10,8 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-
-from pm_shrinkage.numerics import Array
+from numpy.typing import ArrayLike
 
 #: Takes places of shape (2, points, problems), and the index of those problems in the batch.
 Objective: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -62,7 +61,7 @@ def _newton_step(values: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np
     return (axes * along[:, None]).sum(axis=0), bends[1] > flat
 
 
-def climb(f: Objective, start: Array, tolerance: float) -> Summit:
+def climb(f: Objective, start: ArrayLike, tolerance: float) -> Summit:
     """Climb from each starting point (x, y) until a step is shorter than `tolerance`.
 
     That last step is still taken, so the error is about its square, or else the 1e-7 that the

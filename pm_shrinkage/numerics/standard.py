@@ -180,7 +180,7 @@ class Standard:
 
         return self.mapped(pick), pick(first), pick(second)
 
-    def mapped(self, rearrange: Callable[[Array], Array]) -> Standard:
+    def mapped(self, rearrange: Callable[[np.ndarray], Array]) -> Standard:
         """Return the same distribution with the arrays among its fields rearranged."""
         values = vars(self).values()
         if not any(map(np.ndim, values)):

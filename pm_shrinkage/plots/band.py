@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from pm_shrinkage._labels import Grid, axis
-from pm_shrinkage.numerics import quiet
+from pm_shrinkage.numerics import Array, quiet
 from pm_shrinkage.numerics.roots import invert
 from pm_shrinkage.posteriors import Posterior
 from pm_shrinkage.posteriors.distribution import State, mixed_tails
@@ -68,7 +68,7 @@ def reliability_quantiles(
         return quantiles.transpose("quantile", "time").values
     state, curve = _at_nodes(exact), _unlabelled(Reliability(axis("time", times[times > 0])))
 
-    def tails(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def tails(y: Array) -> tuple[np.ndarray, np.ndarray]:
         lower, upper = mixed_tails(*state, curve, -np.exp(-y), far=False)
         return np.tensordot(_WEIGHTS, lower, 1), np.tensordot(_WEIGHTS, upper, 1)
 

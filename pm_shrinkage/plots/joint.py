@@ -160,7 +160,7 @@ def _spikes(ax: Axes, after: Outer, pair: list[Quantity]) -> None:
     parts, life = after.given(np.linspace(after.outer_edges[0], after.outer_edges[-1], 200))
     for index, (log_weight, kernel) in enumerate(parts):
         if isinstance(kernel, Point):
-            held = np.cumsum(np.exp(log_weight - log_weight.max()))
+            held = np.cumsum(np.exp(log_weight - np.max(log_weight)))
             central = np.abs(held / held[-1] - 0.5) < regions.LEVELS[0] / 2
             line = [(q.value(life.at(kernel.log_theta)) + 0 * held)[central] for q in pair]
             label = f"Point mass of {np.exp(after.log_weights()[index]):.3g}"

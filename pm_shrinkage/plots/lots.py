@@ -100,7 +100,7 @@ def _alone(lot: Posterior, quantity: Quantity, chances: np.ndarray) -> np.ndarra
         return np.full(3, np.nan)
     # The bound from no failure is the quantile that one failure would give.
     kernel = GammaKernel(max(likelihood.order, 1), likelihood.log_exposure)
-    values = quantity.value(life.at(kernel.quantile(chances, 1 - chances)))
+    values = np.asarray(quantity.value(life.at(kernel.quantile(chances, 1 - chances))))
     if not likelihood.order:
         values[1:] = np.nan, quantity.ceiling if quantity.rising else 0.0
     return values if quantity.rising else values[::-1]

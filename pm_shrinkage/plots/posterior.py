@@ -124,7 +124,7 @@ def _draws(idata: Any, exact: Posterior, quantity: Quantity) -> np.ndarray:
     for name in ("scale", "mean_life", "theta", "rate"):
         if all(key in draws for key in (name, *other)):
             truth = [(family.quantity(key), draws[key].values.ravel()) for key in (name, *other)]
-            return quantity.value(family.lifetime(truth))
+            return np.asarray(quantity.value(family.lifetime(truth)))
     raise ValueError(
         f"idata must hold draws of {quantity.name!r}, or of {' and '.join(['scale', *other])}, "
         f"got the variables {list(draws.data_vars)}."

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from pm_shrinkage import _checks
-from pm_shrinkage.numerics import Array, quiet
+from pm_shrinkage.numerics import quiet
 from pm_shrinkage.numerics.standard import Standard
 from pm_shrinkage.plots import canvas
 from pm_shrinkage.plots.band import reliability_quantiles
@@ -40,13 +41,13 @@ class _Paper(NamedTuple):
     log_time: bool
 
     @quiet
-    def height(self, percent: Array) -> Array:
+    def height(self, percent: ArrayLike) -> np.ndarray:
         failed = np.clip(np.asarray(percent) / 100, _EDGE, 1 - _EDGE)
-        z = self.standard.quantile(failed, 1 - failed)
+        z = np.asarray(self.standard.quantile(failed, 1 - failed))
         return z if self.log_time else np.exp(z)
 
     @quiet
-    def percent(self, height: Array) -> Array:
+    def percent(self, height: ArrayLike) -> np.ndarray:
         z = np.asarray(height) if self.log_time else np.log(np.maximum(height, 0))
         return 100 * np.exp(self.standard.log_tails(z)[0])
 

@@ -14,6 +14,7 @@ from scipy import special
 from pm_shrinkage.data.likelihood import likelihood_of
 from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.families import Family
+from pm_shrinkage.numerics import stack
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.plots.curves import scale_of
 from pm_shrinkage.posteriors.outer import Outer
@@ -52,7 +53,8 @@ def probable(law: Outer, second: Quantity) -> Regions:
     parts, life = law.given(x)
     parts = [part for part in parts if not isinstance(part.kernel, Point)]
     u = mixture_quantile(normalised(parts), chances[:, None], chances[::-1, None]) + 0 * x
-    log_density = np.logaddexp.reduce([weight + kernel.log_density(u) for weight, kernel in parts])
+    terms = stack(weight + kernel.log_density(u) for weight, kernel in parts)
+    log_density = np.logaddexp.reduce(terms)
     # The density of x becomes that of the position, and that of u = v log scale that of log scale.
     height = np.exp(log_density) * np.abs(np.gradient(x, positions)) * life.v
     mass = np.nan_to_num(height * np.gradient(u, axis=0) / life.v * np.gradient(positions))

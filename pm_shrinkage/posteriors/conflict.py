@@ -103,7 +103,8 @@ def conflict(
     else:
         unguided = _without_guess(rows, prior, family)
         tails = _conditional(unguided, prior, rows, on_time, np.ndim(log_evidence))
-    return np.minimum(2 * np.exp(np.minimum(*tails)), 1)
+    below, above = tails
+    return np.minimum(2 * np.exp(np.minimum(below, above)), 1)
 
 
 def _plan_of(test: LifeTest) -> Plan | None:
@@ -142,7 +143,7 @@ def _conditional(
     """
     thetas = lead(_THETA_PROBITS, ndim + 1)
     shapes = lead(_SHAPE_PROBITS if prior.nuisance else [0.0], ndim)
-    chances: Array = [0.5, special.ndtr(thetas), special.ndtr(shapes)]
+    chances: list[Array] = [0.5, special.ndtr(thetas), special.ndtr(shapes)]
     lives = unguided.draw(chances)
     below = above = 0.0
     for log_weight, kernel in prior.parts(lives.at(0.0) if prior.nuisance else unguided.life):
@@ -208,7 +209,7 @@ def _simulated(
     """Count the replicates whose MLE lies on each side of the data's."""
     peak, life = likelihood.peak(), likelihood.life
     shape = (-1,) + (1,) * np.ndim(draw_log_theta(parts, 0.5, 0.5))
-    below = above = 1
+    below = above = np.ones((), dtype=int)
     for _ in range(_DRAWS // _DRAWS_PER_BLOCK):
         which, chance = rng.random((2, _DRAWS_PER_BLOCK))
         log_theta = draw_log_theta(parts, which.reshape(shape), chance.reshape(shape))
@@ -216,6 +217,6 @@ def _simulated(
         hazards = draw_hazards(plan, rng, _DRAWS_PER_BLOCK)
         replicas = observe(plan, hazards.reshape(*shape, hazards.shape[-1]), life.at(log_theta))
         # The sign of the score says on which side the maximum lies, without finding it.
-        higher = ~(likelihood_of(replicas, life).score(peak) <= 0)
+        higher = np.logical_not(likelihood_of(replicas, life).score(peak) <= 0)
         below, above = below + (~higher).sum(axis=0), above + higher.sum(axis=0)
     return [np.log(count / (_DRAWS + 1)) for count in (below, above)]

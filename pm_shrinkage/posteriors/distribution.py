@@ -241,7 +241,7 @@ class Distribution:
             lambda outline, life: -at_limit(outline, life, top=True), quantity
         )
 
-    def draw(self, uniforms: np.ndarray) -> Lifetime:
+    def draw(self, uniforms: np.ndarray | Sequence[Array]) -> Lifetime:
         """Turn three uniform numbers, along the first axis, into a draw."""
         raise NotImplementedError
 
@@ -373,7 +373,7 @@ class Single(Distribution):
     def tails(self, quantity: Quantity, log_value: Array, *, far: bool) -> tuple[Array, Array]:
         return mixed_tails(self.parts, self.life, quantity, log_value, far=far)
 
-    def draw(self, uniforms: np.ndarray) -> Lifetime:
+    def draw(self, uniforms: np.ndarray | Sequence[Array]) -> Lifetime:
         return self.life.at(draw_log_theta(self.parts, uniforms[0], uniforms[1]))
 
     def _log_quantile(self, quantity: Quantity, below: Array, above: Array, *, far: bool) -> Array:

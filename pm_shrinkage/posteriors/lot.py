@@ -45,7 +45,7 @@ _NO_FRINGE = GammaMixture(Nodes(np.array([1e6]), np.zeros(1), np.array([-1e300])
 class _OnGrid(NamedTuple):
     """One part of one cell of a posterior, and what the grid's outermost nodes would add to it."""
 
-    log_weight: float
+    log_weight: Array
     core: Kernel
     fringe: Kernel
 
@@ -149,9 +149,9 @@ def _agree(coarse: _OnGrid, fine: _OnGrid) -> bool:
     u = fine.core.centre + min(fine.core.width, 1) * _PROBES
     first, second = (np.exp(each.core.log_density(u)) for each in (coarse, fine))
     error = max(
-        np.abs(first - second).max() / second.max(), abs(coarse.log_weight - fine.log_weight)
+        np.abs(first - second).max() / second.max(), np.abs(coarse.log_weight - fine.log_weight)
     )
-    return error < _AGREEMENT
+    return bool(error < _AGREEMENT)
 
 
 class Lot(Single):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics import Array, stack
 from pm_shrinkage.numerics.decay import Ends
 from pm_shrinkage.numerics.peaks import Peak, edges_around, find_peak, heaviest
 from pm_shrinkage.numerics.roots import find_root
@@ -94,10 +94,10 @@ def nodes_of(hierarchy: Hierarchy, fineness: float) -> Nodes | None:
     # Once b is well below every exposure the lots no longer move, and the density is a power of b.
     exposures = hierarchy.totals.log_exposure
     settled = exposures[exposures > -np.inf].min() - np.log(k) - 2
-    origin = np.min([settled, *(peak.centre for peak in peaks)], axis=0) - 2 * _GROWTH * step
+    origin = stack([settled, *(peak.centre for peak in peaks)]).min(axis=0) - 2 * _GROWTH * step
     origin = np.maximum(origin, edges[0] - 4 * _GROWTH * step)
 
-    def place(s: Array, row: Array = ...) -> Array:
+    def place(s: Array, row: np.ndarray | slice = slice(None)) -> Array:
         return origin[row] + step[row] * (s - _GROWTH * np.exp(-s / _GROWTH))
 
     first = np.floor(find_root(lambda s: place(s) - edges[0], 0 * c, _GROWTH, tolerance=0.1))
@@ -115,13 +115,13 @@ def nodes_of(hierarchy: Hierarchy, fineness: float) -> Nodes | None:
 class GammaMixture(Density):
     """The inverse gammas of one lot at some nodes, whose weights need not sum to 1."""
 
-    def __init__(self, nodes: Nodes, failures: float, log_exposure: float) -> None:
+    def __init__(self, nodes: Nodes, failures: Array, log_exposure: Array) -> None:
         self._log_weight = nodes.log_weight
         self._each = GammaKernel(nodes.k + failures, np.logaddexp(nodes.log_b, log_exposure))
 
     @cached_property
     def centre(self) -> Array:  # type: ignore[override]
-        return self._each.centre[self._log_weight.argmax()]
+        return np.take(self._each.centre, self._log_weight.argmax())
 
     @cached_property
     def width(self) -> Array:  # type: ignore[override]
@@ -130,7 +130,7 @@ class GammaMixture(Density):
 
     @property
     def decays(self) -> Ends:
-        return GammaKernel(self._each.alpha.min(), self._each.log_beta.min()).decays
+        return GammaKernel(np.min(self._each.alpha), np.min(self._each.log_beta)).decays
 
     @cached_property
     def _terms(self) -> np.ndarray:

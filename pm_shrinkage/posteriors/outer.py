@@ -306,7 +306,7 @@ class Outer(Distribution):
             for life in lives
         ]
 
-    def draw(self, uniforms: np.ndarray) -> Lifetime:
+    def draw(self, uniforms: np.ndarray | Sequence[Array]) -> Lifetime:
         chance, (lowest, highest) = uniforms[2], self._ends
         start = self._fit.centre, self._fit.width
         x = invert(self._marginal.split, chance, 1 - chance, *start, lowest=lowest, highest=highest)

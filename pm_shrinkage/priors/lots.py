@@ -15,6 +15,7 @@ from pm_shrinkage.data.likelihood import likelihood_of
 from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import Family
+from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.priors.base import Borrowed, Prior, as_prior
 from pm_shrinkage.priors.direct import JEFFREYS
@@ -83,10 +84,10 @@ class Lots:
 
     def all_totals(self, life: Lifetime) -> Totals:
         """Return the failures and the exposure of every lot, with any that is left out."""
-        if life.v not in self._totals:
+        if (v := float(life.v)) not in self._totals:
             each = [likelihood_of(Rows.of(test), life) for test in self.every.values()]
-            self._totals[life.v] = Totals(*np.array([(e.order, e.log_exposure) for e in each]).T)
-        return self._totals[life.v]
+            self._totals[v] = Totals(*np.array([(e.order, e.log_exposure) for e in each]).T)
+        return self._totals[v]
 
     def totals(self, life: Lifetime) -> Totals:
         """Return the failures and the exposure of each lot."""
@@ -170,7 +171,7 @@ class FromLots(Borrowed):
 
     def key(self, life: Lifetime) -> tuple[Hashable, ...]:
         """Return what tells one cell's results from those of another for the same lots."""
-        return life.v, repr(self.prior), self.spread
+        return float(life.v), repr(self.prior), self.spread
 
     def parts(self, life: Lifetime) -> list[Part]:
         def weighted(cell: FromLots) -> list[Part]:
@@ -198,7 +199,7 @@ class FromLots(Borrowed):
         return f"from_lots(<{lots}>, {self.prior!r}, spread={show(self.spread)})"
 
 
-def _log_evidence(kernel: Kernel) -> float:
+def _log_evidence(kernel: Kernel) -> Array:
     return kernel.log_mass if isinstance(kernel, NewLot) else 0.0
 
 

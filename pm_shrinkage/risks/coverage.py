@@ -77,7 +77,7 @@ class Overshoot(Loss):
     end: str
     bounded = True
 
-    def weighted(self, error: Array, truth: Array, log_weight: Array = None) -> Array:
+    def weighted(self, error: Array, truth: Array, log_weight: Array | None = None) -> Array:
         # An end that sits on a spike at the truth holds it, whatever the rounding.
         missed = (error if self.end == "lower" else -error) > _ROUNDING * truth
         return missed * (1.0 if log_weight is None else np.exp(log_weight))
@@ -163,10 +163,10 @@ def coverage(
         for end in ([facing] if facing in _MIRRORED else ["lower", "upper"])
     ]
     first = misses[0]
-    both: Array = sum(misses[1:], first)
+    both = sum(misses[1:], first)
     covered, error = (1 - both["risk"]).clip(0, 1), both["error"]
     if first["method"] == "simulation":
-        error = np.sqrt(covered * (1 - covered) / (draws * (1 - first["undefined"])))
+        error = (covered * (1 - covered) / (draws * (1 - first["undefined"]))) ** 0.5
     grid = Grid(asked)
     uncertain = xr.DataArray(grid.wrap(getattr(grid.bind(asked), "t", 1) != 0))
     # Every interval for R(0) is the truth.

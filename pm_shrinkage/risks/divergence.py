@@ -18,10 +18,10 @@ from pm_shrinkage.data.simulation import hazards_from, observe, totals
 from pm_shrinkage.estimators.base import Estimator, pieces
 from pm_shrinkage.estimators.sample import Pair, Sample
 from pm_shrinkage.losses import RelativeLinex, Squared
-from pm_shrinkage.numerics import Array, Function, lead, pad, stack
+from pm_shrinkage.numerics import Array, Function, Mask, lead, pad, stack
 from pm_shrinkage.numerics.decay import Decay
 from pm_shrinkage.numerics.laws import RIGHT_PROBES, left_probes, left_remainder, right_remainder
-from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.numerics.lifetime import Lifetime, last_axis
 from pm_shrinkage.plans import Hybrid, Plan, TypeII
 from pm_shrinkage.quantities import SCALE, SHAPE
 from pm_shrinkage.risks.problem import RiskProblem
@@ -71,14 +71,14 @@ class _Way(NamedTuple):
     #: The logs of the spacings at its three probes: (spacings, 3).
     logs: np.ndarray
     #: Takes the weighted losses at the probes, and returns their integral beyond.
-    remainder: Callable[[Array], Array]
+    remainder: Callable[[np.ndarray], Array]
     #: The logs of spacings that are held far from usual, at a cost that does not grow on the way.
     held: Array = 0.0
 
 
 def _down(shrinking: np.ndarray, lowest: float, flat: float = FLAT, held: Array = 0.0) -> _Way:
     """Return the way along which some spacings shrink toward 0."""
-    logs = np.outer(shrinking, left_probes(lowest))
+    logs = np.outer(shrinking, np.array(left_probes(lowest)))
     return _Way(logs, partial(left_remainder, lowest=lowest, flat=flat), held)
 
 
@@ -89,9 +89,9 @@ def _up(growing: np.ndarray) -> _Way:
 
 def _along_long_tail(growing: np.ndarray) -> _Way:
     """Return the same way nearer by, for lives that would overflow further out."""
-    spacings = np.negative(left_probes(_LONG_TAIL)) / growing.sum()
+    spacings = -np.array(left_probes(_LONG_TAIL)) / growing.sum()
 
-    def remainder(values: Array) -> Array:
+    def remainder(values: np.ndarray) -> Array:
         overflow = np.where(np.isinf(values[2]), values[2], 0.0)
         return left_remainder(values, _LONG_TAIL, FLAT) + overflow
 
@@ -192,7 +192,7 @@ class Probes:
     def _along_prior(self, estimator: Estimator, spread: Spread, given: Lifetime) -> list[Array]:
         """Probe true lives far out in both tails of a prior."""
         y = pad(stack([*left_probes(spread.lowest), *spread.right_probes]), self._ndim)
-        lives, log_density = given.at(spread.centre - y), spread.log_density(y)
+        lives, log_density = given.at(spread.centre - y), np.asarray(spread.log_density(y))
         usual = self._terms(estimator, self._sample(self._usual, lives), lives, log_density)
         found = [spread.left_beyond(usual[:3]), spread.right_beyond(usual[3:])]
         # A short life may also be taken for a far longer one, though still a short one.
@@ -217,13 +217,13 @@ class Probes:
         problem, distances = self._problem, lead(_FAR_SHAPES, self._ndim)
         lives = end.life_at(np.exp(end.outward * distances))
 
-        def diverges(logs: Array) -> Array:
+        def diverges(logs: np.ndarray) -> Mask:
             rising = (logs[0] > -np.inf) & (logs[1] >= logs[0]) & (logs[2] >= logs[1])
             # Three points cannot tell a square from a bend, so a loss is a power or an exponential.
             growth = replace(Decay.fitted(_FAR_SHAPES, np.where(rising, logs, 0.0)), quadratic=0.0)
             return end.unbounded & ((growth + end.decay).margin <= 0)
 
-        found = []
+        found: list[Array] = []
         for spacing in _UNUSUAL_SPACINGS:
             sample = self._sample(np.full_like(self._usual, spacing), lives)
             terms = self._terms(estimator, sample, lives, 0 * distances)
@@ -241,7 +241,8 @@ class Probes:
 
         Any true life can give such a sample, however rarely, and one infinite estimate is enough.
         """
-        problem, found = self._problem, []
+        problem = self._problem
+        found: list[Array] = []
         stop = problem.plan.stages[0].stop
         log_scale = SCALE.log_value(life) if stop is None else np.log(stop)
         for shape in _TELLING_SHAPES:
@@ -262,7 +263,7 @@ class Probes:
                 rows = totals(1 - i, plan.n * plan.stop)
             else:
                 life = given.at(given.v * given.log_age(plan.stop))
-                edge = -life.log_survival(plan.stop)[..., None]
+                edge = -last_axis(life.log_survival(plan.stop))
                 # In units of the cumulative hazard at the stop, only a share below 1 is seen.
                 shares = np.arange(self._sizes[i]) + i + _HALFWAY
                 rows = observe(plan, shares * edge, life)
@@ -278,7 +279,7 @@ class Probes:
         edge = -life.log_survival(plan.stop)
 
         def along(lowest: float, share_of_edge: Function) -> Array:
-            y = lead(left_probes(lowest), self._ndim)
+            y = lead(np.array(left_probes(lowest)), self._ndim)
             # Any cumulative hazard well above the edge leaves the other units running.
             first, beyond_stop = np.broadcast_arrays(edge * share_of_edge(y), 2 * edge + 1)
             hazards = np.stack([first, beyond_stop], axis=-1)[..., : self._sizes[0]]
@@ -291,7 +292,7 @@ class Probes:
             found.append(np.where(chance > _RAREST, along(_EARLIEST_FIRST, np.exp), 0.0))
         return found
 
-    def _log_density(self, logs: np.ndarray) -> Array:
+    def _log_density(self, logs: np.ndarray) -> np.ndarray:
         """Return the log density of the logs of spacings, less that where all are 1."""
         return lead((logs - np.expm1(logs)).sum(axis=0), self._ndim)
 
@@ -312,7 +313,7 @@ class Probes:
 
     def _terms(
         self, estimator: Estimator, sample: Sample, life: Lifetime, log_density: Array
-    ) -> Array:
+    ) -> np.ndarray:
         """Return the weighted loss, error and squared loss at each probe: (probes, 3, *cells)."""
         quantity, loss = self._problem.quantity, self._problem.loss
         truth = quantity.value(life)

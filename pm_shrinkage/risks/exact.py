@@ -12,7 +12,7 @@ from pm_shrinkage.estimators.pretest import Pretest, TwoStagePooling
 from pm_shrinkage.estimators.sample import Sample
 from pm_shrinkage.estimators.sampling import PANELS, Pivotal, SamplingLaw, Task
 from pm_shrinkage.numerics import Array
-from pm_shrinkage.numerics.laws import Sums
+from pm_shrinkage.numerics.laws import Sums, added
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.quantities import Quantity
 from pm_shrinkage.risks.problem import Cells, RiskProblem, continues
@@ -60,7 +60,8 @@ def exact_cells(problem: RiskProblem, estimator: Estimator, law: SamplingLaw) ->
     def defined(error: Array, truth: Array, sample: Sample, log_density: Array) -> list[Array]:
         return [~np.isnan(error) * np.exp(log_density), 0.0]
 
-    (risk, bias, undefined, *second), error, _ = _expect(problem, estimator, law, terms)
+    sums = _expect(problem, estimator, law, terms)
+    (risk, bias, undefined, *second), error = sums.values, sums.known_error
     share = 1 - undefined
     # A small chance of having a value would lose its digits in that subtraction: integrate it.
     if np.any(undefined > 0.5):
@@ -87,7 +88,7 @@ def divided_cells(problem: RiskProblem, estimator: Pretest, law: Pivotal) -> Cel
     if not ends:
         return None
     lower, upper = ends
-    risk = bias = error = 0.0
+    found = []
     for side, branch in enumerate(estimator._branches):
 
         def terms(y: Array, log_weight: Array, branch: Estimator = branch) -> Sums:
@@ -104,7 +105,8 @@ def divided_cells(problem: RiskProblem, estimator: Pretest, law: Pivotal) -> Cel
             if parts is None:
                 return None
             part = parts[side]
-        risk, bias, error = risk + part.values[0], bias + part.values[1], error + part.error
+        found.append(part)
+    (risk, bias), error = added(found)
     if not np.all(error <= _TOLERANCE * risk):
         return None
     return {

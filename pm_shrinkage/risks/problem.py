@@ -68,7 +68,9 @@ def continues(estimator: Estimator, sample: Sample) -> Array:
     return estimator._continues(sample) if isinstance(estimator, TwoStagePooling) else 1.0
 
 
-def ratio(baseline: Array, own: Array, baseline_error: Array, own_error: Array) -> Cells:
+def ratio(
+    baseline: Array, own: Array, baseline_error: Array, own_error: Array
+) -> dict[str, np.ndarray]:
     """Return an efficiency and its error, from two risks whose errors are independent."""
     value = np.where((baseline == 0) & (own == 0), 1.0, baseline / own)
     error = np.hypot(baseline_error, value * own_error) / own

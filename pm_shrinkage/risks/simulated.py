@@ -92,8 +92,8 @@ class Simulation:
     def _add(self, hazards: list[np.ndarray], stream: Callable[[], np.random.Generator]) -> None:
         problem, count, ndim = self._problem, len(hazards[0]), len(self._shape)
         step = self._at_once
-        errors: list[list[Array]] = [[] for _ in self._estimators]
-        losses: list[list[Array]] = [[] for _ in self._estimators]
+        errors: list[list[np.ndarray]] = [[] for _ in self._estimators]
+        losses: list[list[np.ndarray]] = [[] for _ in self._estimators]
         for cut in (slice(start, start + step) for start in range(0, count, step)):
 
             def uniforms(cut: slice = cut) -> np.ndarray:
@@ -115,20 +115,21 @@ class Simulation:
         self._accumulate(list(map(_joined, errors)), list(map(_joined, losses)))
 
     def _accumulate(self, errors: list[np.ndarray], losses: list[np.ndarray]) -> None:
-        defined: list[Array] = [None] * len(errors)
+        # Where each estimator has a value, or None if it has one everywhere.
+        defined: list[np.ndarray | None] = [None] * len(errors)
         for i, error in enumerate(errors):
             if np.isnan(total := _total(error)).any():
-                defined[i] = ~np.isnan(error)
-                total = _total(np.where(defined[i], error, 0))
-                losses[i] = np.where(defined[i], losses[i], 0)
+                defined[i] = known = ~np.isnan(error)
+                total = _total(np.where(known, error, 0))
+                losses[i] = np.where(known, losses[i], 0)
             self._errors[i] += total
-        for i, loss in enumerate(losses):
-            count = len(loss) if defined[i] is None else defined[i].sum(axis=0)
+        for i, (loss, own) in enumerate(zip(losses, defined, strict=True)):
+            count = len(loss) if own is None else own.sum(axis=0)
             alone = count, _total(loss), _total(loss * loss)
             for j, other in enumerate(defined):
                 sums = alone
                 if other is not None and j != i:
-                    both = other if defined[i] is None else other & defined[i]
+                    both = other if own is None else other & own
                     kept = np.where(other, loss, 0)
                     sums = both.sum(axis=0), _total(kept), _total(kept * kept)
                 self._defined[i, j] += sums[0]

@@ -14,7 +14,7 @@ from pm_shrinkage.estimators.base import Estimator, may_be_undefined, pieces
 from pm_shrinkage.estimators.pretest import TwoStagePooling
 from pm_shrinkage.estimators.sampling import SamplingLaw
 from pm_shrinkage.exceptions import HeavyTailedRiskWarning, UndefinedError, UndefinedRiskWarning
-from pm_shrinkage.numerics import Array, quiet
+from pm_shrinkage.numerics import quiet
 from pm_shrinkage.risks.blocks import Blocks
 from pm_shrinkage.risks.divergence import Probes
 from pm_shrinkage.risks.exact import WhereBothDefined
@@ -22,7 +22,7 @@ from pm_shrinkage.risks.problem import RiskProblem, ratio
 from pm_shrinkage.risks.simulated import VALUES_AT_ONCE
 
 Advance = Callable[[float], None]
-Result = dict[str, Array]
+Result = dict[str, np.ndarray]
 #: The variables that compare each estimator with each other one.
 PAIRED = ("efficiency", "efficiency_error")
 
@@ -136,9 +136,9 @@ class Study:
         needed = self._blocks.narrowed(block, dims)
         for part, cells in self._blocks.exact(estimator, law, needed):
             cuts = zip(self.grid.dims, inside(part, block), strict=True)
-            place = (i, *(cut if dim in dims else slice(None) for dim, cut in cuts))
+            place = tuple(cut if dim in dims else slice(None) for dim, cut in cuts)
             for name, values in cells.items():
-                result[name][place] = values
+                result[name][i, ...][place] = values
             yield _share(part, needed)
 
     def _fill_simulated(self, result: Result, block: Block) -> Iterator[float]:
@@ -153,10 +153,10 @@ class Study:
                     heavy |= {self.names[i]} if simulation.heavy_tailed(i) else set()
                     blank |= {self.names[i]} if simulation.blank(i) else set()
                     for name, values in simulation.cells(i).items():
-                        result[name][(i, *place)] = values
+                        result[name][i, ...][place] = values
                 for j in range(len(self.names) * self.paired):
                     for name, values in simulation.ratio(i, j).items():
-                        result[name][(i, j, *place)] = values
+                        result[name][i, j, ...][place] = values
         for name in sorted(heavy):
             message = (
                 f"Rare large losses drive the simulated risk of {name!r} in some cells, so there "

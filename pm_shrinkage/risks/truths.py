@@ -13,7 +13,7 @@ from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.estimators.design import Design
 from pm_shrinkage.estimators.sampling import NODES
 from pm_shrinkage.families import Family
-from pm_shrinkage.numerics import Array
+from pm_shrinkage.numerics import Array, Mask
 from pm_shrinkage.numerics.decay import Decay
 from pm_shrinkage.numerics.laws import (
     REACH,
@@ -21,6 +21,7 @@ from pm_shrinkage.numerics.laws import (
     Continuous,
     Hints,
     Sums,
+    added,
     left_probes,
     left_remainder,
     right_remainder,
@@ -62,7 +63,7 @@ class OpenEnd(NamedTuple):
     outward: int
     decay: Decay
     #: Where the prior has no bound on this side.
-    unbounded: Array
+    unbounded: Mask
     #: Returns a typical true life at some shapes.
     life_at: Callable[[Array], Lifetime]
 
@@ -116,7 +117,7 @@ class Stated(Truth):
         return f(self.typical(design.family), 0.0)
 
 
-def _falls_as_a_power(decay: Decay) -> Array:
+def _falls_as_a_power(decay: Decay) -> Mask:
     """Mark where a density falls only like a power of log theta, as Student's t does."""
     return (decay.linear == 0) & (decay.quadratic == 0) & (decay.weight == 0)
 
@@ -127,7 +128,9 @@ class Spread(Continuous):
     `shortest` gives the log thetas at which to judge the tail of short lives, if not the usual.
     """
 
-    def __init__(self, kernel: Kernel, life: Lifetime, shortest: Array = None) -> None:
+    def __init__(
+        self, kernel: Kernel, life: Lifetime, shortest: Sequence[Array] | None = None
+    ) -> None:
         peak = peak_edges(kernel.log_density, kernel.centre, kernel.width, *kernel.limits)
         self._kernel, (_, self.centre, self.width) = kernel, peak
         self._heavy_short, self._heavy_long = map(_falls_as_a_power, kernel.decays)
@@ -150,7 +153,7 @@ class Spread(Continuous):
     def log_density(self, y: Array) -> Array:
         return self._kernel.log_density(self.centre - y)
 
-    def left_beyond(self, values: Array) -> Array:
+    def left_beyond(self, values: np.ndarray) -> Array:
         usual = left_remainder(values, self.lowest, FLAT)
         if not np.any(self._heavy_long):
             return usual
@@ -158,7 +161,7 @@ class Spread(Continuous):
         heavy = self._power_remainder(values, left_probes(self.lowest), mass)
         return np.where(self._heavy_long, heavy, usual)
 
-    def right_beyond(self, values: Array) -> Array:
+    def right_beyond(self, values: np.ndarray) -> Array:
         usual = right_remainder(values)
         if not np.any(self._heavy_short):
             return usual
@@ -166,7 +169,7 @@ class Spread(Continuous):
         heavy = self._power_remainder(values, self.right_probes, mass)
         return np.where(self._heavy_short, heavy, usual)
 
-    def _power_remainder(self, values: Array, probes: Sequence[Array], mass: Array) -> Array:
+    def _power_remainder(self, values: np.ndarray, probes: Sequence[Array], mass: Array) -> Array:
         """Extrapolate an integral beyond the middle probe, where the prior has this mass left.
 
         The integral of y^-p from there on is the integrand times y / (p - 1). Doing the same for
@@ -253,8 +256,7 @@ class Drawn(Truth):
 
             hints = Hints(spread.breaks, values_per_life, tolerance=_TOLERANCE)
             parts.append(spread.expect(terms, hints))
-        totals = [sum(terms) for terms in zip(*(part.values for part in parts), strict=True)]
-        return Sums(totals, sum(part.error for part in parts))
+        return Sums(*added(parts))
 
     def spreads(self, design: Design) -> list[tuple[Spread, Lifetime]]:
         return [

@@ -145,7 +145,7 @@ class Hierarchy:
         # With c = unit sinh(t), steps in t are even in log c down to where c stops mattering.
         # Next to a bound of m's prior, it matters down to the distance from that bound.
         usual = min(self.alike[1], self.spread)
-        to_bound = np.abs(np.subtract.outer(self.typical.limits, u)).min(axis=0)
+        to_bound = np.abs(np.subtract.outer(np.array(self.typical.limits), u)).min(axis=0)
         unit = np.clip(to_bound / 4, 1e-9 * usual, usual)
         last = np.arcsinh(_SPREADS * self.spread / unit)
 
@@ -184,9 +184,11 @@ class Hierarchy:
     def _log_integrand(self, u: Array, k: Array, y: Array) -> Array:
         return self.log_given_m(np.clip(u + y, *self.typical.limits), k) - k * exp_remainder(y)
 
-    def _by_trapezoid(self, u: Array, k: Array, start: Array, scale: Array) -> Array:
+    def _by_trapezoid(
+        self, u: np.ndarray, k: np.ndarray, start: np.ndarray, scale: np.ndarray
+    ) -> np.ndarray:
         """Integrate quickly where the integrand is smooth, and give NaN elsewhere."""
-        if np.isfinite(self.typical.limits).any():
+        if np.isfinite(np.array(self.typical.limits)).any():
             return np.full(len(u), np.nan)
 
         def log_f(cell: np.ndarray, s: np.ndarray) -> np.ndarray:

@@ -60,7 +60,7 @@ class _Tabulated(Density):
         self._unit = width
         [self._height] = hierarchy.log_new_lot(np.array([self._centre]))
         self.range = self._reach()
-        kinks = [end for end in hierarchy.typical.limits if np.isfinite(end)]
+        kinks = np.array([end for end in hierarchy.typical.limits if np.isfinite(end)])
         near = np.add.outer(kinks, self._unit * np.r_[-_TOWARD_KINK, 0, _TOWARD_KINK]).ravel()
         ends = self._coordinate(self.range)
         edges = np.unique(np.clip(np.r_[-_EDGES, _EDGES, ends, self._coordinate(near)], *ends))
@@ -71,7 +71,7 @@ class _Tabulated(Density):
 
         self._table = ChebyshevTable(height, edges, 1e-9 / _SHALLOW)
 
-    def _coordinate(self, u: Array) -> Array:
+    def _coordinate(self, u: np.ndarray) -> np.ndarray:
         return np.arcsinh((u - self._centre) / self._unit)
 
     def _reach(self) -> np.ndarray:
@@ -129,7 +129,7 @@ class NewLot(Kernel):
         exposed = log_exposure > -np.inf
         # Toward short lives a lot's term is b^k, or b^(-r) if it has no exposure.
         short = short + Decay(linear=-failures[~exposed].sum())
-        return Ends(short + _STRETCHED * exposed.any(), long + Decay(linear=failures.sum()))
+        return Ends(short + _STRETCHED * float(exposed.any()), long + Decay(linear=failures.sum()))
 
     @property
     def exists(self) -> bool:
