@@ -11,6 +11,8 @@ from pm_shrinkage.losses import Linex, Loss, RelativeLinex
 
 # Beyond this exponent, exp(x) is all of a LINEX loss, and may overflow unless it is weighted first.
 _HUGE_EXPONENT = 50.0
+# Below this exponent, exp(x) is 0, and takes five times as long as usual to say so.
+_UNDERFLOW = -746.0
 _MOST_NEWTON_STEPS = 100
 #: A sum of weights below this may have underflowed.
 TINY = 1e-290
@@ -22,7 +24,8 @@ class Risks:
     def __init__(self, values: np.ndarray, log_weights: np.ndarray) -> None:
         #: The quantity at each truth, as a column.
         self.values = values[:, None]
-        self.log_weights, self.weights = log_weights, np.exp(log_weights)
+        self.log_weights, self.weights = log_weights, np.zeros(log_weights.shape)
+        np.exp(log_weights, out=self.weights, where=~(log_weights < _UNDERFLOW))
 
     def terms(self, estimates: np.ndarray) -> np.ndarray:
         """Return the weighted loss of each node's estimate."""

@@ -215,8 +215,11 @@ class Grid:
         """
         fallback, weights = self.problem.fallback(edges), np.gradient(edges)
         guess = np.full(len(edges), self.problem.guessed_value)
-        for start in range(0, len(edges) - 1, _PANELS_TO_A_BLOCK):
-            run = slice(start, start + _PANELS_TO_A_BLOCK + 1)
+        # Each block has an overhead, so share the panels out evenly and leave no small one.
+        panels = len(edges) - 1
+        blocks = max(round(panels / _PANELS_TO_A_BLOCK), 1)
+        for block in range(blocks):
+            run = slice(panels * block // blocks, panels * (block + 1) // blocks + 1)
             risks = self.risks(truths, edges[run], weights[run])
             # A rule lies about between the fallback and the guess, and a loss is convex.
             adds = np.fmax(risks.terms(fallback[run]), risks.terms(guess[run])) > _NOTHING
