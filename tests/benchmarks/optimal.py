@@ -5,6 +5,9 @@ Run it as ``python tests/benchmarks/optimal.py``. It exits with 1 if the target 
 Both sides find the rule for the exponential mean life under squared error, with a duality gap of
 0.1%. The sweeps run on two grids of truths. On the coarse one they break the floor between the
 truths, so the target is judged on the fine one, where their rule is as good as ours.
+
+Times are the processor's. The two sides take turns, so that both meet the same load on the
+machine, and each is given its best time.
 """
 
 import itertools
@@ -23,6 +26,7 @@ CASES = list(itertools.product([1, 0.8], [1, 3, 10, 30, 100, 1000]))
 COARSE, FINE = 0.2, 0.05
 # The sweeps are stopped once they have taken this many times as long as we did.
 PATIENCE = 40
+TURNS = 5
 
 
 def sweeps(failures, floor, step, seconds):
@@ -58,15 +62,30 @@ def sweeps(failures, floor, step, seconds):
 
 
 def ours(failures, floor):
-    """Return the seconds that a first estimate takes, and the efficiency at the guess."""
-    optimal, times = pms.estimators.Optimal(pms.Guess(1), floor), []
-    for _ in range(3):
-        cells._outcome.cache_clear()
-        start = time.process_time()
-        pms.estimate(pms.LifeTest.from_totals(failures, failures), optimal, "mean_life")
-        times.append(time.process_time() - start)
+    """Return the seconds that a first estimate takes."""
+    optimal = pms.estimators.Optimal(pms.Guess(1), floor)
+    cells._outcome.cache_clear()
+    start = time.process_time()
+    pms.estimate(pms.LifeTest.from_totals(failures, failures), optimal, "mean_life")
+    return time.process_time() - start
+
+
+def our_efficiency(failures, floor):
+    """Return our rule's efficiency at the guess."""
+    optimal = pms.estimators.Optimal(pms.Guess(1), floor)
     risk = pms.risk([optimal], pms.plans.TypeII(failures, failures), "mean_life", {"mean_life": 1})
-    return min(times), 1 / failures / risk.risk.item()
+    return 1 / failures / risk.risk.item()
+
+
+def race(failures, floor, step):
+    """Return our best time, and the sweeps' fastest result. It is None if they ran out of time."""
+    times, results = [], []
+    for _ in range(TURNS):
+        times += [ours(failures, floor) for _ in range(3)]
+        if not (found := sweeps(failures, floor, step, PATIENCE * min(times))):
+            break
+        results.append(found)
+    return min(times), min(results, default=None)
 
 
 def main():
@@ -75,18 +94,19 @@ def main():
     )
     least = np.inf
     for floor, failures in CASES:
-        seconds, efficiency = ours(failures, floor)
-        line = f"{floor:5} {failures:9} {seconds:6.3f} s"
+        entries = ""
         for step in (COARSE, FINE):
+            seconds, found = race(failures, floor, step)
             ratio, entry = PATIENCE, f"over {PATIENCE}"
-            if found := sweeps(failures, floor, step, PATIENCE * seconds):
+            if found:
                 taken, theirs, breach = found
+                efficiency = our_efficiency(failures, floor)
                 assert abs(theirs / efficiency - 1) < 2e-3, (theirs, efficiency)
                 ratio = taken / seconds
                 entry = f"{ratio:.1f} ({breach:.0e})"
-            line += f"{entry:>28}"
+            entries += f"{entry:>28}"
         least = min(least, ratio)
-        print(line, flush=True)
+        print(f"{floor:5} {failures:9} {seconds:6.3f} s{entries}", flush=True)
     print(f"On the fine grid, at least {least:.0f} times faster (target: {TARGET})")
     return int(least < TARGET)
 
