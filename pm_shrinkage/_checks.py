@@ -15,7 +15,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pm_shrinkage._labels import Grid, Number, axis, is_time, refuse_times, show
+from pm_shrinkage._dates import is_time, refuse_times
+from pm_shrinkage._labels import Grid, Number, axis
+from pm_shrinkage._text import show
 from pm_shrinkage.exceptions import AlignmentWarning, ShrinkageWarning
 
 _BOUNDS = {

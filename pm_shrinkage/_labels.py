@@ -8,7 +8,6 @@ out to broadcast against each other. Everything below that point is NumPy and kn
 from __future__ import annotations
 
 import copy
-import datetime
 import itertools
 import math
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
@@ -16,10 +15,14 @@ from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-# A float or DataArray as the user gave it; a float or ndarray once a grid has bound it.
+from pm_shrinkage._dates import refuse_times
+from pm_shrinkage._text import show
+
+# A float or DataArray as the user gave it; a float or ndarray once a grid has bound it. One
+# field holds both in turn, and mypy cannot tell a bound copy from its original. A union would
+# therefore need a cast wherever a bound field is used as an `Array`.
 Number: TypeAlias = Any
 Block: TypeAlias = tuple[slice, ...]
 T = TypeVar("T")
@@ -35,43 +38,6 @@ class Spec:
     def _set(self, **values: object) -> None:
         """Store validated values on a frozen instance."""
         vars(self).update(values)
-
-
-def show(value: object) -> str:
-    """Write a setting on one short line."""
-    if isinstance(value, xr.DataArray):
-        return f"<{', '.join(f'{dim}: {size}' for dim, size in value.sizes.items())}>"
-    if isinstance(value, float | np.floating):
-        return f"{value:.12g}"
-    if isinstance(value, np.ndarray | np.generic):
-        return show(value.item()) if value.size == 1 else f"<{value.size} values>"
-    return repr(value)
-
-
-def counted(number: int, noun: str) -> str:
-    """Return a number with its noun."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def is_time(value: object) -> bool:
-    """Say whether a value is a date or a duration, or an array of them."""
-    # NumPy's durations pass for integers, and would be read as a count of their own unit.
-    if isinstance(value, datetime.date | datetime.time | datetime.timedelta | pd.Period):
-        return True
-    return getattr(getattr(value, "dtype", None), "kind", None) in ("m", "M")
-
-
-def refuse_times(name: str, value: Any) -> None:
-    """Refuse a date or a duration, alone or among several values."""
-    if isinstance(value, np.ndarray | pd.Series | xr.DataArray) and value.dtype == object:
-        value = list(np.ravel(value))
-    for item in value if isinstance(value, list | tuple) else [value]:
-        if is_time(item):
-            given = "dates or durations" if np.ndim(item) else f"the date or duration {item!r}"
-            raise TypeError(
-                f"{name} must be a plain number, got {given}. Give times in the unit of the data: "
-                "for hours, divide a duration by np.timedelta64(1, 'h')."
-            )
 
 
 def axis(name: str, values: Sequence[float] | np.ndarray) -> xr.DataArray:

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import Number, Spec, each, show
+from pm_shrinkage._labels import Number, Spec, each
+from pm_shrinkage._text import show
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import UNIT_EXPONENTIAL, Lifetime
 from pm_shrinkage.numerics.standard import EXTREME_VALUE, LOGISTIC, NORMAL, StandardLogGamma

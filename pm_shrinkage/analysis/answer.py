@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from pm_shrinkage._labels import counted, show
+from pm_shrinkage._text import counted, show
 from pm_shrinkage.analysis.cautions import Caution, span
 from pm_shrinkage.analysis.findings import Findings
 from pm_shrinkage.analysis.layout import Section, figure

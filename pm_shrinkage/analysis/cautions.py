@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from pm_shrinkage._labels import show
+from pm_shrinkage._text import show
 from pm_shrinkage.analysis.findings import Findings
 from pm_shrinkage.analysis.fit import FACTOR, Disagreement, ages_covered
 from pm_shrinkage.analysis.layout import figure

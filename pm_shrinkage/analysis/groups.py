@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from pm_shrinkage._labels import show
+from pm_shrinkage._text import show
 from pm_shrinkage.analysis import answer, report
 from pm_shrinkage.analysis.cautions import MOST_GROUPS, cautions
 from pm_shrinkage.analysis.doubts import doubts_of

@@ -1,4 +1,8 @@
-"""A report's sections, set as plain text or as HTML."""
+"""A report's sections, set as plain text or as HTML.
+
+Tables are set here, not by pandas, whose `to_string` ends a table that is carried over with a
+backslash. The HTML tables share their cells and their escaping with the paragraphs.
+"""
 
 from __future__ import annotations
 

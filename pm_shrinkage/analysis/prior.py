@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pm_shrinkage import _checks, priors
-from pm_shrinkage._labels import Grid, refuse_times
+from pm_shrinkage._dates import refuse_times
+from pm_shrinkage._labels import Grid
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.families import Family, Gamma, LogLogistic, LogNormal, Weibull
 from pm_shrinkage.priors.base import Prior, any_prior, as_prior

@@ -7,7 +7,7 @@ from collections import defaultdict
 
 import pandas as pd
 
-from pm_shrinkage._labels import counted, show
+from pm_shrinkage._text import counted, show
 from pm_shrinkage.analysis.answer import answer, warnings
 from pm_shrinkage.analysis.cautions import cautions, is_caution
 from pm_shrinkage.analysis.findings import Findings

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from pm_shrinkage._labels import show
+from pm_shrinkage._text import show
 from pm_shrinkage.families import Family
 
 #: The name of the forecast's column, among those of the quantities.

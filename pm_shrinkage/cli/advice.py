@@ -10,7 +10,7 @@ import re
 import shlex
 from typing import Any
 
-from pm_shrinkage._labels import show
+from pm_shrinkage._text import show
 from pm_shrinkage.analysis.gaps import cause
 from pm_shrinkage.analysis.prior import MATCHES
 from pm_shrinkage.analysis.wording import Wording

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import show
+from pm_shrinkage._text import show
 
 Covariates: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, ArrayLike]
 

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import counted, show
+from pm_shrinkage._text import counted, show
 from pm_shrinkage.data import columns
 from pm_shrinkage.exceptions import DoubtfulReadingWarning, ShrinkageWarning
 from pm_shrinkage.families import Family

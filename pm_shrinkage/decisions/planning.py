@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import Grid, Number, show
+from pm_shrinkage._labels import Grid, Number
+from pm_shrinkage._text import show
 from pm_shrinkage.data.simulation import totals
 from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import EXPONENTIAL

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pm_shrinkage._labels import Grid, Number, each, show
+from pm_shrinkage._labels import Grid, Number, each
+from pm_shrinkage._text import show
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.estimators import published
 from pm_shrinkage.estimators.base import Estimator, as_estimator, as_named

@@ -59,8 +59,8 @@ class Task:
         log_truth = np.log(np.abs(self.truth))
         lost = 1 + np.minimum(np.abs(log_truth), _LARGEST_LOG) / 4
         rounding = _ROUNDING * lost * np.exp(log_truth + log_weight)
-        weight = self.extra_values * values_per_sample(self.estimator, design, self.quantity)
-        return Hints(breaks, weight, rounding, smooth=self.estimator._equivariant)
+        size = self.extra_values * values_per_sample(self.estimator, design, self.quantity)
+        return Hints(breaks, size, rounding, smooth=self.estimator._equivariant)
 
 
 @dataclass(frozen=True)
@@ -166,7 +166,7 @@ class Shifted(SamplingLaw):
         hints = task.hints(self.design, life, log_weight, life.location)
         waits = [(time - life.location) / step for time in _critical_times(task)]
         return UnitExponential().expect(
-            given_first, Hints(waits, hints.load * PANELS, tolerance=_OUTER_TOLERANCE)
+            given_first, Hints(waits, hints.values_per_node * PANELS, tolerance=_OUTER_TOLERANCE)
         )
 
 

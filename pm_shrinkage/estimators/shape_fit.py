@@ -116,7 +116,7 @@ class ShapeSearch:
 
     def _fit_at(self, family: Family, summit: Summit) -> Fit:
         found = summit.is_peak & (summit.x > LOG_SHAPES["lowest"])
-        log_shape, log_hazard, height = (np.where(found, each, np.nan) for each in summit[:3])
+        log_shape, log_hazard, height = np.where(found, [summit.x, summit.y, summit.height], np.nan)
         life = self._life(family, log_shape, log_hazard, slice(None))
         height = height + likelihood_of(self._rows, life).unit_term
         return Fit(life.mapped(lambda each: each.reshape(self._batch)), height.reshape(self._batch))
@@ -136,7 +136,8 @@ class ShapeSearch:
 
     def _start(self, family: Family) -> tuple[np.ndarray, np.ndarray]:
         """Return the member that touches the Weibull fit, the cheapest, at the typical age."""
-        log_v, log_hazard = np.where(self._weibull.is_peak, self._weibull[:2], self._crude)
+        weibull = self._weibull
+        log_v, log_hazard = np.where(weibull.is_peak, [weibull.x, weibull.y], self._crude)
 
         def log_slope(log_shape: Array) -> Array:
             """Return the log of d log H / d log t, which for a Weibull is its shape."""

@@ -9,7 +9,9 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
-# A PyTensor variable, or a number or array that becomes one.
+# A PyTensor variable, or a number or array that becomes one. mypy does not read PyTensor (see
+# pyproject.toml), whose ops are typed as returning a variable or a list of them, with no
+# arithmetic. So its classes are `Any` here, and naming them would check no graph.
 Tensor: TypeAlias = Any
 
 # The largest logarithm whose exponential may still be multiplied by a count.

@@ -12,8 +12,9 @@ from functools import lru_cache
 import numpy as np
 
 from pm_shrinkage.numerics import Array, lead
-from pm_shrinkage.numerics.laws import REACH, RIGHT_PROBES, Continuous
+from pm_shrinkage.numerics.laws import REACH, Continuous
 from pm_shrinkage.numerics.quadrature import integrate
+from pm_shrinkage.numerics.remainders import RIGHT_PROBES
 from pm_shrinkage.numerics.roots import find_root, invert
 from pm_shrinkage.numerics.table import ChebyshevTable, Cumulative
 

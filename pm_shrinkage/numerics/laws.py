@@ -11,6 +11,12 @@ import numpy as np
 
 from pm_shrinkage.numerics import Array, lead, pad, stack, take
 from pm_shrinkage.numerics.quadrature import integrate, with_breaks
+from pm_shrinkage.numerics.remainders import (
+    RIGHT_PROBES,
+    left_probes,
+    left_remainder,
+    right_remainder,
+)
 from pm_shrinkage.numerics.special import log_gamma_density, log_gamma_quantile, log_tails
 from pm_shrinkage.numerics.table import Cumulative
 
@@ -43,7 +49,7 @@ class Hints(NamedTuple):
     #: Where it jumps or kinks.
     breaks: Sequence[Array] = ()
     #: How many numbers it holds in memory for each node.
-    load: int = 1
+    values_per_node: int = 1
     #: How much of the second expectation is rounding. The others are no more precise.
     rounding: Array = 0.0
     tolerance: float = 1e-10
@@ -60,34 +66,12 @@ Integrand = Callable[[Array, Array], Sums]
 
 #: How far into the left tail of a log statistic to go. A power law is extrapolated beyond it.
 REACH = 150.0
-#: Three logs of a statistic, to tell a right tail that grows from one that falls.
-RIGHT_PROBES = (15.0, 25.0, 200.0)
 _RUNGS = np.r_[2.5, 5.5, 10, 18, 36, 80, 200 * 3.0 ** np.arange(16)]
 
 
 def _finite(values: Values) -> Values | np.ndarray:
     """Drop what has overflowed. An infinity is recorded elsewhere; a NaN is infinity times 0."""
     return values if np.isfinite(values).all() else np.where(np.isfinite(values), values, 0.0)
-
-
-def left_probes(lowest: Array) -> list[Array]:
-    """Return three logs of a statistic from which to judge its left tail beyond `lowest`."""
-    return [lowest * 2 / 3, lowest, lowest * 2]
-
-
-def left_remainder(values: np.ndarray, lowest: Array, flat: float = 1e-8) -> Array:
-    """Extrapolate the integral beyond `lowest` from the `left_probes`: infinite if it is flat."""
-    near, far, farthest = np.abs(values)
-    # One rise alone can be a feature that lies that far out, not a trend.
-    slope = np.fmax(3 * np.log(near / far), np.log(far / farthest)) / -lowest
-    return np.where(far > 0, values[1] / np.where(slope > flat, slope, 0.0), 0.0)
-
-
-def right_remainder(values: np.ndarray) -> Array:
-    """Return infinity where values at the `RIGHT_PROBES` show a tail that does not fall."""
-    near, far, farthest = values
-    growing = (np.abs(far) > 0) & (np.abs(far) >= np.abs(near))
-    return np.where(growing, far * np.inf, np.where(np.isinf(farthest), farthest, 0.0))
 
 
 def _through_last(rungs: np.ndarray, matters: np.ndarray) -> np.ndarray:
@@ -215,7 +199,7 @@ class Continuous(Law):
         # The second term may have cancelled to mere rounding in an inner integral.
         floors = np.zeros(beyond.shape)
         floors[1] = tolerance * scale / 10
-        cells = math.prod(beyond.shape[1:]) * hints.load
+        cells = math.prod(beyond.shape[1:]) * hints.values_per_node
         sums, errors = integrate(terms, with_breaks(edges, hints.breaks), tolerance, cells, floors)
         values = sums[:count] + np.where(infinite, beyond, beyond + overflow)
         values[1] = np.where(np.abs(values[1]) < 1e-13 * scale, 0.0, values[1])
@@ -314,7 +298,7 @@ class Poisson(Law):
         # A smooth bell summed at a sixth of its width is exact, by Poisson's summation formula.
         stride = np.maximum(np.floor(np.sqrt(first) / 6), 1) if hints.smooth else 1.0
         length = np.ceil((last - first) / stride) + 1
-        step = max(1, 2**17 // (length.size * hints.load))
+        step = max(1, 2**17 // (length.size * hints.values_per_node))
         totals = np.zeros(())
         for start in range(0, int(length.max()), step):
             offsets = lead(np.arange(start, min(start + step, length.max())), np.ndim(first))

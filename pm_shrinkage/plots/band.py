@@ -32,9 +32,9 @@ _FARTHEST = 700.0
 
 def _at_nodes(exact: Posterior) -> State:
     """Return the posterior of theta given each shape. The shapes lie along the first of 3 axes."""
-    law, scores = exact._distribution, _SCORES[:, None, None]
-    shapes = law.quantile(SHAPE, special.ndtr(scores), special.ndtr(-scores))
-    return State(normalised(law.parts_at(shapes)), exact.family.given(shapes))
+    distribution, scores = exact._distribution, _SCORES[:, None, None]
+    shapes = distribution.quantile(SHAPE, special.ndtr(scores), special.ndtr(-scores))
+    return State(normalised(distribution.parts_at(shapes)), exact.family.given(shapes))
 
 
 def _unlabelled(curve: Reliability) -> Reliability:
@@ -72,8 +72,8 @@ def reliability_quantiles(
         lower, upper = mixed_tails(*state, curve, -np.exp(-y), far=False)
         return np.tensordot(_WEIGHTS, lower, 1), np.tensordot(_WEIGHTS, upper, 1)
 
-    law = exact._distribution
-    typical = law.life.at(law.parts[-1].kernel.centre)
+    distribution = exact._distribution
+    typical = distribution.life.at(distribution.parts[-1].kernel.centre)
     start = np.clip(-curve.log_cumulative_hazard(typical), -_FARTHEST, _FARTHEST) + 0 * below
     y = invert(tails, below, 1 - below, start, lowest=-_FARTHEST, highest=_FARTHEST, tolerance=1e-6)
     quantiles = np.ones((len(below), len(times)))

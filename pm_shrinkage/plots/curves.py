@@ -11,8 +11,7 @@ from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.numerics import Array, take
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.plots.canvas import FARTHEST
-from pm_shrinkage.posteriors import Posterior
-from pm_shrinkage.posteriors.choice import distribution
+from pm_shrinkage.posteriors import Posterior, choice
 from pm_shrinkage.posteriors.distribution import Distribution
 from pm_shrinkage.priors.kernels.mixtures import is_proper
 from pm_shrinkage.quantities import LOCATION, Quantity
@@ -46,28 +45,29 @@ def scale_of(quantity: Quantity) -> Scale:
     return Scale(log=quantity.ceiling == np.inf and quantity != LOCATION)
 
 
-def laws(exact: Posterior) -> tuple[Distribution | None, Distribution]:
+def prior_and_posterior(exact: Posterior) -> tuple[Distribution | None, Distribution]:
     """Return the prior, if it is proper, and the posterior."""
     after = exact._distribution
     proper = is_proper(exact.prior.parts(after.life))
-    return distribution(Rows(), exact.prior, exact.family) if proper else None, after
+    return choice.distribution(Rows(), exact.prior, exact.family) if proper else None, after
 
 
-def _below(law: Distribution, quantity: Quantity, values: Array) -> Array:
+def _below(distribution: Distribution, quantity: Quantity, values: Array) -> Array:
     """Return the cumulative probability, without the costly digits of its far tails."""
-    return law.tails(quantity, np.log(values), far=False)[0]
+    return distribution.tails(quantity, np.log(values), far=False)[0]
 
 
-def finite_chance(law: Distribution, quantity: Quantity) -> float:
+def finite_chance(distribution: Distribution, quantity: Quantity) -> float:
     """Return the probability that the quantity is finite, as a log-logistic mean may not be."""
-    chance = float(_below(law, quantity, np.finfo(float).max)) if quantity.ceiling == np.inf else 1
+    unbounded = quantity.ceiling == np.inf
+    chance = float(_below(distribution, quantity, np.finfo(float).max)) if unbounded else 1
     return 0.0 if chance < _LEAST_MASS else 1.0 if chance > 1 - _LEAST_MASS else chance
 
 
-def _span(law: Distribution, quantity: Quantity, tail: float) -> np.ndarray:
+def _span(distribution: Distribution, quantity: Quantity, tail: float) -> np.ndarray:
     """Return the positions that cut these tails off the quantity's finite values."""
-    chances = np.array([tail, 1 - tail]) * finite_chance(law, quantity)
-    return scale_of(quantity).position(law.quantile(quantity, chances, 1 - chances))
+    chances = np.array([tail, 1 - tail]) * finite_chance(distribution, quantity)
+    return scale_of(quantity).position(distribution.quantile(quantity, chances, 1 - chances))
 
 
 def cell_edges(
@@ -97,24 +97,26 @@ def cell_edges(
     return np.concatenate([coarse[coarse < low - gap], fine, coarse[coarse > high + gap]])
 
 
-def point_masses(law: Distribution, quantity: Quantity) -> dict[float, float]:
+def point_masses(distribution: Distribution, quantity: Quantity) -> dict[float, float]:
     """Return the probability of each value that has some to itself."""
-    candidates = {float(atom) for atom in law.atoms(quantity)}
+    candidates = {float(atom) for atom in distribution.atoms(quantity)}
     if quantity.ceiling < np.inf:
         # Nothing fails before a location, so a reliability can be exactly 1.
         candidates.add(quantity.ceiling)
     masses = {
-        value: float(np.ptp(_below(law, quantity, value * np.array([1 - 1e-11, 1 + 1e-11]))))
+        value: float(
+            np.ptp(_below(distribution, quantity, value * np.array([1 - 1e-11, 1 + 1e-11])))
+        )
         for value in candidates
     }
     return {value: mass for value, mass in masses.items() if mass > _LEAST_MASS}
 
 
-def density(law: Distribution, quantity: Quantity, edges: np.ndarray) -> np.ndarray:
+def density(distribution: Distribution, quantity: Quantity, edges: np.ndarray) -> np.ndarray:
     """Return the mean density in each cell, leaving out any point masses."""
     values = scale_of(quantity).value(edges)
-    below = _below(law, quantity, values)
-    for value, mass in point_masses(law, quantity).items():
+    below = _below(distribution, quantity, values)
+    for value, mass in point_masses(distribution, quantity).items():
         below = below - mass * (values >= value)
     return np.maximum(np.diff(below), 0) / np.diff(edges)
 

@@ -60,7 +60,7 @@ def plot_joint(
     'Shape'
     """
     pair, family = _as_pair(canvas.as_posterior(exact), x, y), exact.family
-    before, after = curves.laws(exact)
+    before, after = curves.prior_and_posterior(exact)
     assert isinstance(after, Outer)
     assert family.nuisance is not None
     posterior = regions.probable(after, family.nuisance)

@@ -66,7 +66,7 @@ def plot_posterior(
     interval = exact.interval(quantity, _checks.scalar("prob", prob, above=0, below=1))
     draws = None if idata is None else _draws(idata, exact, quantity)
     guess, scale = canvas.guessed(exact, quantity), curves.scale_of(quantity)
-    before, after = curves.laws(exact)
+    before, after = curves.prior_and_posterior(exact)
     if not (finite := curves.finite_chance(after, quantity)):
         raise UndefinedError(
             f"{quantity.name} is infinite for every shape that this posterior allows.",

@@ -39,18 +39,18 @@ class Regions(NamedTuple):
     levels: np.ndarray
 
 
-def probable(law: Outer, second: Quantity) -> Regions:
+def probable(distribution: Outer, second: Quantity) -> Regions:
     """Return the regions of highest density in the log scale and the log shape, or the location.
 
     Point masses of theta are left out, so the probabilities are those of the rest.
     """
     scale, chances = scale_of(second), special.ndtr(_PROBITS)
     # Lines that are evenly spaced serve the tails, and a few quantiles serve a narrow peak.
-    marks = scale.position(law.quantile(second, chances[::13], chances[::-13]))
+    marks = scale.position(distribution.quantile(second, chances[::13], chances[::-13]))
     between = np.interp(np.linspace(0, 10, _LINES), np.arange(11), marks)
     positions = (between + np.linspace(marks[0], marks[-1], _LINES)) / 2
-    x = law._coordinate(scale.value(positions))
-    parts, life = law.given(x)
+    x = distribution._coordinate(scale.value(positions))
+    parts, life = distribution.given(x)
     parts = [part for part in parts if not isinstance(part.kernel, Point)]
     u = mixture_quantile(normalised(parts), chances[:, None], chances[::-1, None]) + 0 * x
     terms = stack(weight + kernel.log_density(u) for weight, kernel in parts)

@@ -16,21 +16,19 @@ from pm_shrinkage.data.rows import Rows
 from pm_shrinkage.exceptions import ApproximationWarning, PiledUpWarning, UndefinedError
 from pm_shrinkage.families import EXPONENTIAL, Family, as_family
 from pm_shrinkage.losses import SQUARED, Loss, as_loss
-from pm_shrinkage.numerics import Array, lead, quiet
+from pm_shrinkage.numerics import Array, quiet
 from pm_shrinkage.posteriors.choice import distribution
 from pm_shrinkage.posteriors.conflict import conflict
-from pm_shrinkage.posteriors.distribution import Distribution, Flaw
+from pm_shrinkage.posteriors.distribution import Flaw
 from pm_shrinkage.posteriors.forecast import as_fleet, failure_count
+from pm_shrinkage.posteriors.intervals import INTERVAL_KINDS, credible_interval
 from pm_shrinkage.posteriors.lot import LotKernel
 from pm_shrinkage.posteriors.rules import bayes_rule
 from pm_shrinkage.posteriors.shape import OverShape
-from pm_shrinkage.posteriors.shortest import shortest_interval
 from pm_shrinkage.priors.base import Prior, as_prior
 from pm_shrinkage.priors.kernels.mixtures import is_proper
 from pm_shrinkage.priors.kernels.numeric import Numeric
 from pm_shrinkage.quantities import NAMED, SHAPE, Quantity, QuantityLike
-
-INTERVAL_KINDS = ("eti", "hdi", "lower", "upper")
 
 
 class Interval(NamedTuple):
@@ -46,26 +44,6 @@ def labelled_interval(grid: Grid, ends: Iterable[Array]) -> Any:
     if not grid.dims:
         return Interval(lower, upper)
     return xr.concat([lower, upper], pd.Index(Interval._fields, name="ci_bound"))
-
-
-def credible_interval(
-    posterior: Distribution, quantity: Quantity, prob: Array, kind: str
-) -> np.ndarray | tuple[Array, Array]:
-    """Return the two ends of a batch of intervals."""
-    if kind == "hdi":
-        return shortest_interval(posterior, quantity, prob)
-    rest = 1 - prob
-    if kind == "lower":
-        return posterior.quantile(quantity, rest, prob), posterior.support(quantity)[1]
-    if kind == "upper":
-        return posterior.support(quantity)[0], posterior.quantile(quantity, prob, rest)
-    log_weight, kernel = posterior.parts[-1]
-    typical = quantity.log_value(posterior.life.at(kernel.centre)) + log_weight
-    first = lead([True, False], max(np.ndim(typical), np.ndim(prob)))
-    tail = rest / 2
-    return posterior.quantile(
-        quantity, np.where(first, tail, 1 - tail), np.where(first, 1 - tail, tail)
-    )
 
 
 def refuse(flaws: Iterable[Flaw]) -> None:

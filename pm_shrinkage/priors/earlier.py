@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import Number, show
+from pm_shrinkage._labels import Number
+from pm_shrinkage._text import show
 from pm_shrinkage.data.life_test import LifeTest, as_test
 from pm_shrinkage.data.likelihood import likelihood_of
 from pm_shrinkage.data.rows import Rows

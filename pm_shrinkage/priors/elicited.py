@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pm_shrinkage._labels import Grid, show
+from pm_shrinkage._labels import Grid
+from pm_shrinkage._text import show
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.numerics.lifetime import UNIT_EXPONENTIAL
 from pm_shrinkage.priors.base import Prior

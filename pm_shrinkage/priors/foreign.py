@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import Number, Spec, show
+from pm_shrinkage._labels import Number, Spec
+from pm_shrinkage._text import show
 from pm_shrinkage.numerics import Array, Function
 from pm_shrinkage.priors.kernels.probed import Functions
 

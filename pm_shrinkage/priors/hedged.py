@@ -8,7 +8,8 @@ import numpy as np
 from scipy import special
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import Grid, Number, members, show
+from pm_shrinkage._labels import Grid, Number, members
+from pm_shrinkage._text import show
 from pm_shrinkage.numerics import quiet
 from pm_shrinkage.numerics.lifetime import UNIT_EXPONENTIAL, Lifetime
 from pm_shrinkage.priors.base import Prior, any_prior, as_prior

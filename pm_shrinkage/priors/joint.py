@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import Number, members, show
+from pm_shrinkage._labels import Number, members
+from pm_shrinkage._text import show
 from pm_shrinkage.exceptions import UnitDependentPriorWarning
 from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import Array
@@ -112,8 +113,10 @@ class Bounded(Joint):
                 )
 
     def describe(self) -> str:
-        law = "location is uniform" if self.covers == LOCATION else "shape is log-uniform"
-        return f"{self.prior.describe()} The {law} from {show(self.lower)} to {show(self.upper)}."
+        second = "location is uniform" if self.covers == LOCATION else "shape is log-uniform"
+        return (
+            f"{self.prior.describe()} The {second} from {show(self.lower)} to {show(self.upper)}."
+        )
 
     def __repr__(self) -> str:
         bounds = f"lower={show(self.lower)}, upper={show(self.upper)}"

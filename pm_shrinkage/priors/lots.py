@@ -9,7 +9,8 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import Number, cells_of, counted, show
+from pm_shrinkage._labels import Number, cells_of
+from pm_shrinkage._text import counted, show
 from pm_shrinkage.data.life_test import LifeTest, as_test
 from pm_shrinkage.data.likelihood import likelihood_of
 from pm_shrinkage.data.rows import Rows

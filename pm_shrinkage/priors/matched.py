@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import Grid, Number, show
+from pm_shrinkage._labels import Grid, Number
+from pm_shrinkage._text import show
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.lifetime import UNIT_EXPONENTIAL, Lifetime
 from pm_shrinkage.numerics.roots import find_root

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import special
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import Grid, Number, show
+from pm_shrinkage._labels import Grid, Number
+from pm_shrinkage._text import show
 from pm_shrinkage.numerics import Array, quiet
 from pm_shrinkage.numerics.lifetime import UNIT_EXPONENTIAL, Lifetime
 from pm_shrinkage.priors.base import Prior

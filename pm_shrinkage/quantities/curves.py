@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import Number, show
+from pm_shrinkage._labels import Number
+from pm_shrinkage._text import show
 from pm_shrinkage.numerics import Array
 from pm_shrinkage.numerics.decay import Decay, Ends
 from pm_shrinkage.numerics.lifetime import Lifetime

@@ -9,7 +9,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from pm_shrinkage._labels import counted
+from pm_shrinkage._text import counted
 from pm_shrinkage.reading.cells import all_written, as_cell, as_number, is_absent, quoted, written
 from pm_shrinkage.reading.columns import FEW_LEVELS, Column, find, listed
 from pm_shrinkage.reading.options import Options

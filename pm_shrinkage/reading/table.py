@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from pm_shrinkage._labels import counted
+from pm_shrinkage._text import counted
 from pm_shrinkage.data.life_test import LifeTest
 from pm_shrinkage.reading.cells import ALIGNED, Cell, Row, Sheet, is_value, quoted, written
 from pm_shrinkage.reading.columns import Column

@@ -21,7 +21,7 @@ from pm_shrinkage.losses import Loss
 from pm_shrinkage.numerics import Array, quiet
 from pm_shrinkage.plans import Plan
 from pm_shrinkage.posteriors.choice import distribution
-from pm_shrinkage.posteriors.posterior import INTERVAL_KINDS, credible_interval
+from pm_shrinkage.posteriors.intervals import INTERVAL_KINDS, credible_interval
 from pm_shrinkage.priors.base import Prior, as_prior
 from pm_shrinkage.quantities import SCALE, Quantity, QuantityLike, Reliability
 from pm_shrinkage.risks.grids import (

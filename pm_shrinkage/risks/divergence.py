@@ -20,8 +20,13 @@ from pm_shrinkage.estimators.sample import Pair, Sample
 from pm_shrinkage.losses import RelativeLinex, Squared
 from pm_shrinkage.numerics import Array, Function, Mask, lead, pad, stack
 from pm_shrinkage.numerics.decay import Decay
-from pm_shrinkage.numerics.laws import RIGHT_PROBES, left_probes, left_remainder, right_remainder
 from pm_shrinkage.numerics.lifetime import Lifetime, last_axis
+from pm_shrinkage.numerics.remainders import (
+    RIGHT_PROBES,
+    left_probes,
+    left_remainder,
+    right_remainder,
+)
 from pm_shrinkage.plans import Hybrid, Plan, TypeII
 from pm_shrinkage.quantities import SCALE, SHAPE
 from pm_shrinkage.risks.problem import RiskProblem

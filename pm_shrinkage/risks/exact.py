@@ -39,8 +39,8 @@ def _expect(problem: RiskProblem, estimator: Estimator, law: SamplingLaw, terms:
 
         return law.expect(Task(f, estimator, quantity, truth), life, log_weight)
 
-    weight = PANELS * law.size * values_per_sample(estimator, law.design, quantity)
-    return problem.truth.expect(law.design, given, weight)
+    size = PANELS * law.size * values_per_sample(estimator, law.design, quantity)
+    return problem.truth.expect(law.design, given, size)
 
 
 def exact_cells(problem: RiskProblem, estimator: Estimator, law: SamplingLaw) -> Cells:

@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 
 from pm_shrinkage import _checks
-from pm_shrinkage._labels import Grid, Number, members, show
+from pm_shrinkage._labels import Grid, Number, members
+from pm_shrinkage._text import show
 from pm_shrinkage.data.simulation import check_plan
 from pm_shrinkage.estimators.base import Estimator, as_named, guessed
 from pm_shrinkage.exceptions import UndefinedError, UndefinedRiskWarning

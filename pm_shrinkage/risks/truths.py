@@ -15,19 +15,15 @@ from pm_shrinkage.estimators.sampling import NODES
 from pm_shrinkage.families import Family
 from pm_shrinkage.numerics import Array, Mask
 from pm_shrinkage.numerics.decay import Decay
-from pm_shrinkage.numerics.laws import (
-    REACH,
+from pm_shrinkage.numerics.laws import REACH, Continuous, Hints, Sums, added
+from pm_shrinkage.numerics.lifetime import Lifetime
+from pm_shrinkage.numerics.peaks import peak_edges
+from pm_shrinkage.numerics.remainders import (
     RIGHT_PROBES,
-    Continuous,
-    Hints,
-    Sums,
-    added,
     left_probes,
     left_remainder,
     right_remainder,
 )
-from pm_shrinkage.numerics.lifetime import Lifetime
-from pm_shrinkage.numerics.peaks import peak_edges
 from pm_shrinkage.posteriors.choice import distribution
 from pm_shrinkage.posteriors.distribution import Distribution
 from pm_shrinkage.posteriors.shape import OverShape

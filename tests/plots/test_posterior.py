@@ -142,7 +142,9 @@ def test_the_profile_of_a_log_logistic_mean_follows_its_ridge_toward_a_shape_of_
     )
     exact = pms.posterior(pms.LifeTest.complete(times), prior, families.LogLogistic())
     means = np.array([10, 1e3, 1e6])
-    found = quiet(curves.log_likelihood)(exact, curves.laws(exact)[1], MEAN_LIFE, means)
+    found = quiet(curves.log_likelihood)(
+        exact, curves.prior_and_posterior(exact)[1], MEAN_LIFE, means
+    )
     shapes = 1 + np.geomspace(1e-8, 5, 4000)[:, None]
     scales = means * np.sinc(1 / shapes)
     right = stats.fisk.logpdf(times[:, None, None], shapes, scale=scales).sum(axis=0).max(axis=0)

@@ -14,7 +14,7 @@ from pm_shrinkage import families, priors
 from pm_shrinkage.data.rows import Rows, group
 from pm_shrinkage.losses import Linex, RelativeLinex
 from pm_shrinkage.posteriors.choice import distribution
-from pm_shrinkage.posteriors.posterior import credible_interval
+from pm_shrinkage.posteriors.intervals import credible_interval
 from pm_shrinkage.quantities import MEAN_LIFE
 from tests.posteriors import cases
 

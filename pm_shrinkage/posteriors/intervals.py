@@ -1,4 +1,4 @@
-"""The shortest interval, found from the quantile function alone."""
+"""Credible intervals without labels. Even the shortest is found from quantiles alone."""
 
 from __future__ import annotations
 
@@ -10,10 +10,31 @@ from pm_shrinkage.numerics.roots import find_root
 from pm_shrinkage.posteriors.distribution import Distribution
 from pm_shrinkage.quantities import Quantity
 
+INTERVAL_KINDS = ("eti", "hdi", "lower", "upper")
 # Logits of the share of the leftover probability that lies below the interval.
 _SPLITS = np.arange(-6.0, 6.1, 1.0)
 _STEP = 2e-3
 _STENCIL, _SLOPE = np.array([-2, -1, 1, 2]) * _STEP, np.array([1, -8, 8, -1]) / (12 * _STEP)
+
+
+def credible_interval(
+    posterior: Distribution, quantity: Quantity, prob: Array, kind: str
+) -> np.ndarray | tuple[Array, Array]:
+    """Return the two ends of a batch of intervals."""
+    if kind == "hdi":
+        return shortest_interval(posterior, quantity, prob)
+    rest = 1 - prob
+    if kind == "lower":
+        return posterior.quantile(quantity, rest, prob), posterior.support(quantity)[1]
+    if kind == "upper":
+        return posterior.support(quantity)[0], posterior.quantile(quantity, prob, rest)
+    log_weight, kernel = posterior.parts[-1]
+    typical = quantity.log_value(posterior.life.at(kernel.centre)) + log_weight
+    first = lead([True, False], max(np.ndim(typical), np.ndim(prob)))
+    tail = rest / 2
+    return posterior.quantile(
+        quantity, np.where(first, tail, 1 - tail), np.where(first, 1 - tail, tail)
+    )
 
 
 def shortest_interval(posterior: Distribution, quantity: Quantity, prob: Array) -> np.ndarray:
