@@ -36,7 +36,7 @@ class Design:
         return min(REACH, 250 * float(self.family.standard_lifetime.v))
 
     @cached_property
-    def order(self) -> Array:
+    def order(self) -> Array | None:
         """The m for which the total time on test over theta is Gamma(m)."""
         if not self.plan or self.family.nuisance:
             return None
@@ -48,7 +48,7 @@ class Design:
         return None
 
     @cached_property
-    def exposure(self) -> Array:
+    def exposure(self) -> Array | None:
         """The fixed total time on test in which the number of failures is Poisson."""
         if not self.plan:
             return None

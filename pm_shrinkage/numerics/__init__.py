@@ -7,13 +7,13 @@ untouched and integrals nest. Only rows of data lie along the last axis.
 
 from collections.abc import Callable, Iterable
 from functools import wraps
-from typing import Any, ParamSpec, TypeAlias, TypeVar
+from typing import ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 # A float or an array of floats, broadcast by NumPy's rules.
-Array: TypeAlias = Any
+Array: TypeAlias = np.ndarray | float
 # A truth value, or an array of them.
 Mask: TypeAlias = np.ndarray | np.bool_ | bool
 Function: TypeAlias = Callable[[Array], Array]

@@ -82,7 +82,7 @@ class Problem:
         # vanishes there. No other estimate could keep any floor.
         endless = first == self.values(np.inf) if self.reach == np.inf else False
         free = np.flatnonzero(np.isfinite(first) & ~np.asarray(endless))
-        mean = float(np.exp(np.log(self.design.exposure) - self.log_guess))
+        mean = float(np.exp(np.log(self.design.known_exposure) - self.log_guess))
         return Count(mean, int(free[0]) if free.size else len(first))
 
     @cached_property
@@ -110,7 +110,7 @@ class Problem:
     def sample(self, statistic: Array) -> Sample:
         """Return samples that have these values of the statistic."""
         if self.design.order is None:
-            return Summary(self.design, totals(statistic, self.design.exposure))
+            return Summary(self.design, totals(statistic, self.design.known_exposure))
         return Pivotal(self.design).at(self.log_guess + statistic)
 
     def _baseline_at(self, statistic: np.ndarray) -> np.ndarray:
