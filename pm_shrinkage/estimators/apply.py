@@ -156,7 +156,9 @@ def compare(
     family : family, default Exponential()
     prior : prior, optional
         For the standard set's ``Bayes``. By default it is median-matched with strength 3, with a
-        location from 0, or a wide range of shapes: 0.4 to 10 for the Weibull.
+        location from 0, or a wide range of shapes: 0.4 to 10 for the Weibull, 0.1 to 3 for the
+        log-normal, 0.35 to 60 for the gamma, and 0.6 to 15 for the log-logistic, or from 1.1 if
+        the guess needs a finite mean.
 
     See Also
     --------

@@ -58,12 +58,13 @@ def most_likely(sample: Sample) -> Lifetime:
     standard = rows._replace(log_unit=0.0, shift=0.0)
     valid = sample.undefined(0.0, rows.failures == 0, "the test has no failures.", _ADVICE)
     if family.nuisance:
+        joint = "with_location" if family.nuisance == LOCATION else "independent"
         valid = sample.undefined(
             valid,
             rows.last <= rows.first,
             "the likelihood has no maximum, since no unit is known to have outlasted the first "
             "failure.",
-            f"Use a family with one unknown, or Bayes with with_{family.nuisance.name}.",
+            f"Use a family with one unknown, or Bayes with a prior from {joint}.",
         )
     if family.nuisance == LOCATION:
         return _with_location(sample, valid)

@@ -42,8 +42,9 @@ class Pretest(_Tested):
     """Test the guess, and use one estimator if it is accepted and another if not.
 
     The test has equal tails and is exact for tests stopped at a failure: chi-square, or the law of
-    `BalakrishnanAMLE` when some ranks went untimed. For a count of failures in a fixed time its
-    size is at most `alpha`. Elsewhere it is the likelihood-ratio test, whose size is approximate.
+    `BalakrishnanAMLE` when some ranks went untimed. For a count of failures in a fixed time it
+    rejects when either tail, with the count seen, is at most ``alpha / 2``, so its size is at most
+    `alpha`. Elsewhere it is the likelihood-ratio test, whose size is approximate.
 
     Parameters
     ----------

@@ -33,7 +33,8 @@ class Sample:
 
     Its numbers are floats or arrays that broadcast against each other and against the
     estimator's own. An estimator that uses only `failures`, `total_time` and `first_failure`
-    gets an exact risk wherever those have a known law; one that reads `times` is simulated.
+    gets an exact risk wherever those have a known law; one that reads `times` is simulated. A test
+    with replacement has neither `times` nor `first_failure`.
 
     Attributes
     ----------

@@ -38,7 +38,8 @@ class UMVUE(Estimator):
     but not for the mean life.
 
     An unbiased estimate can be odd: the reliability is exactly 0 at times beyond the total time
-    on test, and the location can be negative.
+    on test, and the location can be negative. Where that total is fixed, no estimate of the
+    reliability within [0, 1] is unbiased at such times.
 
     Notes
     -----

@@ -78,6 +78,11 @@ def build_model(
     CensoredLife, to_pymc : The likelihood and the prior, for a model of your own.
     check : Compares the draws with the exact posterior.
 
+    Notes
+    -----
+    PyTensor's ``floatX`` must be ``float64``, its default; `sample` sets that for itself. An
+    improper prior has no prior predictive draws.
+
     Examples
     --------
     >>> test = pms.LifeTest.type2([83.5, 221, 356, 478, 535, 632], n=200)

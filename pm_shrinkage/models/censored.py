@@ -103,6 +103,23 @@ def CensoredLife(
     to_pymc : One of the package's priors, in the same model.
     build_model : The whole model, where there are no covariates.
 
+    Notes
+    -----
+    A unit that entered at the age e has its term divided by R(e). A time of 0 sets no condition:
+    if the distribution has mass at 0 or below, a left-censored row includes that mass, and a
+    survivor at 0 or an entry at 0 does not rule it out.
+
+    The values and gradients stay right far into both tails for these distributions. Any other is
+    as good as PyMC's ``logcdf`` and ``logccdf`` for it.
+
+    - Positive: Exponential, Weibull, Gamma, ChiSquared, LogNormal, InverseGamma, Wald, Pareto,
+      HalfNormal, HalfCauchy, HalfStudentT.
+    - On the whole line: Normal, Logistic, Gumbel, Laplace, Cauchy, StudentT, Moyal.
+    - Made from those: Truncated, TruncatedNormal, Mixture, and shifting, scaling and ``exp``, also
+      inside a CustomDist's ``dist``.
+    - In whole cycles, for the upper tail only: Geometric, DiscreteWeibull, Poisson, and
+      NegativeBinomial down to a chance of 1e-300.
+
     Examples
     --------
     >>> import pymc as pm

@@ -87,6 +87,14 @@ def check(
     --------
     posterior : The exact answer.
 
+    Notes
+    -----
+    ``z`` is ``sampled`` minus ``exact``, over ``mcse``. For a mean, that is the larger of the exact
+    and the sampled standard deviation, over the root of the effective sample size. For a standard
+    deviation it comes from the draws' fourth moment, or, if ``z`` would pass 2, from the exact one
+    where that is larger. For a quantile it makes ``z`` the score of the exact CDF at the sampled
+    quantile, which holds for heavy tails and for a spike. Each chain needs at least 50 draws.
+
     Examples
     --------
     >>> test = pms.LifeTest.type2([1, 2, 3, 5], n=10)

@@ -41,7 +41,8 @@ def to_pymc(
     The variable is one of PyMC's own, such as a gamma or a log-normal, if the prior makes it so.
     Otherwise it is a deterministic function of ``{name}_log_theta``. An unknown shape or location
     is added as ``{name}_shape`` or ``{name}_location``, and a spike's indicator, which is 0 in the
-    slab, as ``{name}_spike``.
+    slab, as ``{name}_spike``. PyMC updates that by a Gibbs step, since summing it out would need
+    the likelihood.
 
     Parameters
     ----------
