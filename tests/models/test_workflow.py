@@ -1,5 +1,6 @@
 """What analysts do with a model besides sampling it: predict, intervene, change data and copy."""
 
+import arviz as az
 import numpy as np
 import pymc as pm
 import pytensor
@@ -152,3 +153,22 @@ def test_a_model_that_single_precision_could_not_sample_is_refused():
             pms.build_model(TEST, PRIOR)
         with pm.Model(), pytest.raises(ValueError, match="floatX to be 'float64'"):
             pms.to_pymc("mean_life", priors.robust(PRIOR), of="mean_life")
+
+
+@pytest.mark.skipif(not hasattr(az, "psense_summary"), reason="ArviZ 1 brought prior sensitivity")
+@pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated:FutureWarning")
+def test_arviz_finds_the_answer_more_sensitive_to_a_guess_that_is_far_off():
+    sensitivity = {}
+    for guess in 2000, 20_000:
+        prior = pms.priors.InverseGamma(3, 3 * guess)
+        draws = pms.posterior(TEST, prior).draw(250, random_seed=1)
+        idata = xr.DataTree.from_dict({"posterior": draws})
+        settings = {"progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
+        with pms.build_model(TEST, prior):
+            pm.compute_log_likelihood(idata, **settings)
+            pm.stats.compute_log_prior(idata, **settings)
+        theta = idata.posterior["theta"]
+        expected = stats.invgamma(3, scale=3 * guess).logpdf(theta) + np.log(theta)
+        np.testing.assert_allclose(idata.log_prior["log_theta"], expected, rtol=1e-9)
+        sensitivity[guess] = az.psense_summary(idata, var_names=["rate"]).loc["rate", "prior"]
+    assert sensitivity[2000] < 0.1 < sensitivity[20_000]
