@@ -52,6 +52,9 @@ def current():
         else name + signature(thing)
         for name, thing in exported().items()
     ]
+    for name in re.findall(r"autoexception:: pm_shrinkage\.exceptions\.(\w+)", REFERENCE):
+        assert issubclass(getattr(pms.exceptions, name), UserWarning)
+        lines.append(f"exceptions.{name}")
     classes = {
         kind.__name__: kind for kind in [*exported().values(), *RETURNED] if inspect.isclass(kind)
     }
@@ -101,6 +104,11 @@ def test_every_released_call_still_means_what_it_did(capsys):
                 assert default is not None, f"{name} now requires {argument}"
             elif was[argument] is not None:
                 assert default == was[argument], f"{name} has another default for {argument}"
+
+
+def test_every_public_name_is_recorded(capsys):
+    recorded = dict(map(parameters, RECORD.read_text().splitlines()))
+    assert dict(map(parameters, [*current(), *flags(capsys)])) == recorded
 
 
 def test_every_export_has_an_example_and_is_in_the_reference():
