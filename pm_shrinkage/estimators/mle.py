@@ -64,7 +64,7 @@ def most_likely(sample: Sample) -> Lifetime:
             rows.last <= rows.first,
             "the likelihood has no maximum, since no unit is known to have outlasted the first "
             "failure.",
-            f"Use a family with one unknown, or Bayes with a prior from {joint}.",
+            f"Use a family with one unknown, or Bayes with a prior from priors.{joint}.",
         )
     if family.nuisance == LOCATION:
         return _with_location(sample, valid)

@@ -111,7 +111,7 @@ def test_a_shape_of_thousands_is_found():
         (LifeTest.from_totals(0, 50, "time"), KNOWN[0], "no failures"),
         (LifeTest.complete([0, 0]), KNOWN[0], "lasted any time"),
         (LifeTest.from_intervals([0, 0], [1, 2]), families.Gamma(2), "lasted any time"),
-        (LATE_FAILURE, WEIBULL, "outlasted the first failure.*with_shape"),
+        (LATE_FAILURE, WEIBULL, "outlasted the first failure.*priors.independent"),
         (LifeTest.type2([5, 5], 9), WEIBULL, "outlasted"),
         (LifeTest.type2([5], 9), TWO, "outlasted the first failure.*with_location"),
         (LifeTest.from_intervals([0, 1], [1, 3]), WEIBULL, "outlasted"),
