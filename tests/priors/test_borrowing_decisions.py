@@ -43,11 +43,13 @@ def test_coverage_is_the_chance_of_a_total_time_whose_bound_is_below_the_truth(p
 
 
 def test_the_risk_is_the_mean_loss_of_the_brute_force_estimate(prior):
-    nodes, weights = special.roots_genlaguerre(12, 3)
-    estimates = np.array([after(4, 10 * node).expect(3, np.divide) for node in nodes])
+    # Equal steps in log T, since the estimate soars as the total time T nears 0.
+    times = np.exp(np.arange(-7, 6, 0.4))
+    weights = times * stats.gamma(4, scale=10).pdf(times)
+    estimates = np.array([after(4, time).expect(3, np.divide) for time in times])
     expected = weights @ (estimates - 0.1) ** 2 / weights.sum()
     found = pms.risk({"lots": Bayes(prior)}, PLAN, "rate", {"rate": 0.1}, progressbar=False)
-    assert_allclose(found["risk"], expected, rtol=1e-3)
+    assert_allclose(found["risk"], expected, rtol=1e-5)
 
 
 def test_the_safe_range_starts_from_the_median_and_ends_where_the_mle_catches_up():
