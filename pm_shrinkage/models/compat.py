@@ -13,6 +13,11 @@ import pytensor.tensor as pt
 import xarray as xr
 from pytensor.graph import Apply, Op
 from pytensor.graph.replace import graph_replace
+from pytensor.graph.rewriting.basic import node_rewriter
+from pytensor.tensor.rewriting.basic import register_canonicalize
+from pytensor.tensor.shape import Shape
+
+from pm_shrinkage.models.tensors import known_to_be
 
 _NEW_PYTENSOR = int(pytensor.__version__.split(".")[0]) >= 3
 
@@ -51,6 +56,22 @@ if _NEW_PYTENSOR:
         # Numba would warn that it calls back into Python, which is what this op is for.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             return generate_fallback_impl(op, node, **kwargs)
+
+
+def _shape_of_zero_over(fgraph: Any, node: Apply) -> list[Any] | None:
+    """Take the shape of 0 / x from 0 and x, so that the quotient can leave the graph.
+
+    Before a gradient, PyTensor 2 replaces 0 / x by zeros in the shape of 0 / x, and then does so
+    again for ever. A log-normal with mu = 0, or with one failure at time 1, has such a quotient.
+    """
+    quotient = node.inputs[0].owner
+    if quotient and quotient.op == pt.true_div and known_to_be(quotient.inputs[0], 0):
+        return [pt.stack(pt.broadcast_shape(*quotient.inputs)).astype("int64")]
+    return None
+
+
+if not _NEW_PYTENSOR:
+    register_canonicalize(node_rewriter([Shape])(_shape_of_zero_over), overwrite_existing=True)
 
 
 def inlined(value: Any) -> Any:

@@ -15,7 +15,7 @@ import pm_shrinkage as pms
 from pm_shrinkage import LifeTest
 from pm_shrinkage.models import standard
 from pm_shrinkage.models.lifetimes import InverseGaussian
-from tests.models.cases import interpret, scipy_terms, terms_of
+from tests.models.cases import INTERPRETED, interpret, scipy_terms, terms_of
 
 INF = np.inf
 
@@ -284,6 +284,20 @@ def test_compiling_a_model_keeps_the_tails():
     value, [slope] = function(np.ones(1))
     assert value == pytest.approx(expected(1), rel=1e-10)
     assert slope == pytest.approx((expected(1 + 1e-5) - expected(1 - 1e-5)) / 2e-5, rel=1e-6)
+
+
+@pytest.mark.parametrize("resizable", [False, True])
+def test_a_time_at_the_centre_compiles(resizable):
+    # The survivor's standard score is 0 / sigma, which PyTensor 2 alone would rewrite for ever.
+    test = LifeTest.from_events([1, 2], failed=[1, 0])
+    with pm.Model() as model:
+        sigma = pm.Flat("sigma") * (pm.Data("spread", np.ones(2)) if resizable else 1)
+        pms.CensoredLife("life", pm.Normal.dist(2, sigma), observed=test)
+    function = model.logp_dlogp_function(ravel_inputs=True, mode=INTERPRETED)
+    function.set_extra_values({})
+    with np.errstate(all="ignore"):
+        value, _ = function(np.ones(1))
+    assert value == pytest.approx(stats.norm.logpdf(-1) + np.log(0.5))
 
 
 def _wald_tails(x, shape):
