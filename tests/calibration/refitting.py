@@ -31,7 +31,8 @@ def numbers_of(model):
     graphs = list(model.potentials)
     for variable in model.free_RVs:
         value, transform = model.rvs_to_values[variable], model.rvs_to_transforms[variable]
-        graphs.append(transform.log_jac_det(value, *variable.owner.inputs))
+        inputs = value, *variable.owner.inputs
+        graphs += transform.backward(*inputs), transform.log_jac_det(*inputs)
     return {
         leaf.name: leaf.get_value() if hasattr(leaf, "get_value") else leaf.data
         for leaf in graph_inputs(graphs)
