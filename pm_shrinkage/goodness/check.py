@@ -20,7 +20,7 @@ from pm_shrinkage.exceptions import UndefinedError
 from pm_shrinkage.families import Family, Gamma, LogLogistic, LogNormal, Weibull
 from pm_shrinkage.goodness.ages import p_value_by_age
 from pm_shrinkage.goodness.resampling import Resampler
-from pm_shrinkage.numerics import Array, stack
+from pm_shrinkage.numerics import stack
 from pm_shrinkage.numerics.lifetime import Lifetime
 from pm_shrinkage.numerics.standard import Standard
 from pm_shrinkage.quantities import SHAPE
@@ -40,6 +40,10 @@ _LEAST_SIMULATED = 1 / (_DRAWS * _MOST_BATCHES)
 _ENOUGH = 50
 # With fewer simulated tests than this that can be checked, no p-value could fall below the level.
 _FEWEST = 20
+# Up to this many failures, a fitted shape varies so much that the statistic's law changes with it,
+# and a true gamma would be rejected too seldom. So a test is compared only with the one in
+# `_NEAREST` of the simulated tests whose fitted shapes are nearest to its own.
+_FEW_FAILURES, _NEAREST = 20, 3
 # Simulated fits are this rough, so ratios that are closer are tied, as those of inspections can be.
 _TIED = 1e-4
 # The power of the check on a known shape is against lives whose v is this many times as large.
@@ -84,26 +88,33 @@ def rivals(family: Family) -> list[Family]:
 
 
 class _Batch:
-    """Simulated tests, and their greatest log likelihoods under each family asked for so far."""
+    """Simulated tests, and their fits under each family asked for so far."""
 
     def __init__(self, rows: Rows) -> None:
         self._rows, self._search = rows, ShapeSearch(rows)
-        self._heights: dict[Family, Array] = {}
+        self._fits: dict[Family, Fit] = {}
 
-    def _height(self, family: Family) -> Array:
-        if family not in self._heights:
+    def _fit(self, family: Family) -> Fit:
+        if family not in self._fits:
             if family.nuisance == SHAPE:
-                self._heights[family] = self._search.rough_fit(family).log_likelihood
+                self._fits[family] = self._search.rough_fit(family)
             else:
                 life = most_likely(Sample(Design(None, family), self._rows))
-                self._heights[family] = log_likelihood(self._rows, life)
-        return self._heights[family]
+                self._fits[family] = Fit(life, log_likelihood(self._rows, life))
+        return self._fits[family]
 
-    def log_ratios(self, family: Family) -> np.ndarray:
-        """Return the statistic of each test that would have been given a p-value."""
-        best = np.fmax.reduce(stack(map(self._height, rivals(family))))
-        ratios = best - self._height(family)
-        return ratios[np.isfinite(ratios)]
+    def log_ratios(self, family: Family, near: Lifetime | None = None) -> np.ndarray:
+        """Return the statistic of each test that would have been given a p-value.
+
+        With `near`, keep only the tests whose fitted shapes are nearest to that of those lives.
+        """
+        best = np.fmax.reduce(stack(self._fit(rival).log_likelihood for rival in rivals(family)))
+        ratios = best - self._fit(family).log_likelihood
+        checked = np.flatnonzero(np.isfinite(ratios))
+        if near is None:
+            return ratios[checked]
+        distances = np.abs(np.log(np.take(self._fit(family).life.shape, checked) / near.shape))
+        return ratios[checked[np.argsort(distances)[: len(checked) // _NEAREST]]]
 
 
 class Checker:
@@ -206,8 +217,11 @@ class Checker:
     def _simulated_p_value(self, family: Family) -> float:
         """Return the share of the tests simulated under the fitted family that fit it no better."""
         observed, worse, total = self._log_ratio(family), 0, 0
-        for number in range(_MOST_BATCHES):
-            ratios = self._batch(family, number).log_ratios(family)
+        near, batches = None, _MOST_BATCHES
+        if family.nuisance == SHAPE and self._test.failures <= _FEW_FAILURES:
+            near, batches = self.fit(family).life, _NEAREST * _MOST_BATCHES
+        for number in range(batches):
+            ratios = self._batch(family, number).log_ratios(family, near)
             worse, total = worse + int(np.sum(ratios >= observed - _TIED)), total + len(ratios)
             if worse >= _ENOUGH:
                 break

@@ -78,6 +78,11 @@ def test_the_p_value_of_two_failures_is_the_exact_one():
     assert found == pytest.approx(right, abs=3 * np.sqrt(right / 1000))
 
 
+def test_a_gamma_is_judged_among_tests_with_its_own_spread():
+    # No three lives with this sum and product, which fix the gamma's fit, lean further to the left.
+    assert row(LifeTest.complete([2, 3, 3]), families.Gamma()).p_value < 0.05
+
+
 def test_wear_out_is_found_and_a_weak_check_says_so():
     times = stats.weibull_min(3).ppf(np.linspace(0.03, 0.6, 12))
     table = pms.compare_families(LifeTest.type2(times, 20), [EXPONENTIAL, WEIBULL])
