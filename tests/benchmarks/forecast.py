@@ -30,7 +30,8 @@ def field_data():
 
 def simulated(test, scale, shape):
     """Return counts of failures among the survivors. The draws themselves are not timed."""
-    rng, total, survived = np.random.default_rng(1), 0, np.isinf(test.upper)
+    # The posterior was drawn with another seed, or the two streams would be the same.
+    rng, total, survived = np.random.default_rng(2), 0, np.isinf(test.upper)
     for age, count in zip(test.lower[survived], test.counts[survived], strict=True):
         hazard = ((age + HORIZON) / scale) ** shape - (age / scale) ** shape
         total += rng.binomial(count, -np.expm1(-hazard))
