@@ -16,6 +16,7 @@ from pm_shrinkage.numerics.lifetime import Lifetime, last_axis
 from pm_shrinkage.numerics.peaks import Peak, scanned_peaks
 from pm_shrinkage.numerics.roots import find_root
 from pm_shrinkage.numerics.special import exp_remainder
+from pm_shrinkage.numerics.standard import NORMAL
 
 # Where to look for the peaks of a likelihood that may have several, in widths from a rough one.
 _SEARCH = np.sinh(np.linspace(-7, 7, 29))
@@ -344,6 +345,22 @@ class GammaLikelihood(Likelihood):
         return self.order if self.conjugate else super().information(peak)
 
 
+class NormalLikelihood(Likelihood):
+    """The likelihood of log-normal lives, whose timed failures count only through two sums."""
+
+    @cached_property
+    def _failures(self) -> tuple[Array, Array]:
+        """The mean of v log t over the timed failures, and the sum of its squared deviations."""
+        timed = self.rows.timed
+        mean = self._over(timed, lambda z: z, 0.0) / np.maximum(timed.units, 1e-300)
+        return mean, self._over(timed, np.square, mean)
+
+    def _summed(self, u: Array) -> Array:
+        (mean, squares), units = self._failures, self.rows.timed.units
+        timed = units * self.life.standard.log_density(mean - u) - squares / 2
+        return np.where(units > 0, timed, 0.0) + self._censored_term(u)
+
+
 class LateEntryLikelihood(Likelihood):
     """The likelihood of units that had to survive to their entry ages in order to be seen.
 
@@ -397,4 +414,6 @@ def likelihood_of(rows: Rows, life: Lifetime) -> Likelihood:
     """Return the likelihood of some rows, in the form that is cheapest and keeps most digits."""
     if rows.has_late_entry and not life.proportional_hazards:
         return LateEntryLikelihood(rows, life)
-    return (Likelihood if life.gamma_shape is None else GammaLikelihood)(rows, life)
+    if life.gamma_shape is not None:
+        return GammaLikelihood(rows, life)
+    return (NormalLikelihood if life.standard == NORMAL else Likelihood)(rows, life)

@@ -16,6 +16,8 @@ from pm_shrinkage.numerics import Array
 
 # Sums run fastest on slices that stay in the processor's cache.
 _VALUES_PER_CALL = 2**16
+# NumPy loops slowly over a short last axis, so a batch this large is summed one row at a time.
+_ROW_BY_ROW_FROM = 2**13
 # Fewer rows than this are summed as they are, and not replaced by `condense`.
 _CONDENSED_FROM = 200
 # Fewer rows than this are not worth sorting to find repeats.
@@ -74,7 +76,7 @@ class Group(NamedTuple):
             return 0.0
         batch = tuple(np.asarray(value)[..., None] for value in batch)
         cells = math.prod(np.broadcast(self.lower[..., :1], self.counts[..., :1], *batch).shape)
-        step, total = max(1, _VALUES_PER_CALL // cells), 0.0
+        step, total = _VALUES_PER_CALL // cells if cells < _ROW_BY_ROW_FROM else 1, 0.0
         for start in range(0, rows, step):
             lower, upper, counts = (column[..., start : start + step] for column in self)
             terms = term(lower, upper, *batch)
