@@ -31,7 +31,7 @@ _FEWEST_DRAWS = 50
 _ROUNDING = 1e-10
 _LEVELS = {"5%": 0.05, "50%": 0.5, "95%": 0.95}
 # Normal scores over which the exact fourth moment is summed.
-_SCORES = np.linspace(-7, 7, 15)
+_SCORES = np.linspace(-6, 6, 13)
 
 
 class _Row(NamedTuple):
@@ -207,7 +207,8 @@ def _moments(values: np.ndarray, exact: Posterior, quantity: Quantity) -> Iterat
 
 def _kurtosis(exact: Posterior, quantity: Quantity, mean: float, sd: float) -> float:
     """Return roughly the exact fourth moment in standard deviations."""
-    squares = ((exact.quantile(quantity, special.ndtr(_SCORES)).values - mean) / sd) ** 2
+    chances = special.ndtr(_SCORES), special.ndtr(-_SCORES)
+    squares = ((exact._distribution.rough_quantile(quantity, *chances) - mean) / sd) ** 2
     weights = special.softmax(-(_SCORES**2) / 2)
     # If most of the variance lies beyond these quantiles, no run will ever see it.
     return weights @ squares**2 if weights @ squares > 0.25 else 1 / special.ndtr(_SCORES[0])

@@ -323,6 +323,10 @@ class Distribution:
             below, above = self.tails(quantity, log_value, far=True)
         return np.where(value < 0, 0.0, np.clip(np.where(below < above, below, 1 - above), 0, 1))
 
+    def rough_quantile(self, quantity: Quantity, below: Array, above: Array) -> np.ndarray:
+        """Return a quantile whose chances may be out by 1e-11. Far out, that is much faster."""
+        return np.exp(self._log_quantile(quantity, below, above, far=False))
+
     def quantile(self, quantity: Quantity, below: Array, above: Array) -> np.ndarray:
         """Return the value with these chances on either side. They sum to 1."""
         least = np.minimum(below, above)
