@@ -66,7 +66,7 @@ def _shape_of_zero_over(fgraph: Any, node: Apply) -> list[Any] | None:
     """
     quotient = node.inputs[0].owner
     if quotient and quotient.op == pt.true_div and known_to_be(quotient.inputs[0], 0):
-        return [pt.stack(pt.broadcast_shape(*quotient.inputs)).astype("int64")]
+        return [pt.as_tensor(pt.broadcast_shape(*quotient.inputs), dtype="int64")]
     return None
 
 

@@ -9,11 +9,13 @@ import pytensor.tensor as pt
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pytensor.tensor.shape import Shape
 from scipy import special, stats
 
 import pm_shrinkage as pms
 from pm_shrinkage import LifeTest
 from pm_shrinkage.models import standard
+from pm_shrinkage.models.compat import _shape_of_zero_over
 from pm_shrinkage.models.lifetimes import InverseGaussian
 from tests.models.cases import INTERPRETED, interpret, scipy_terms, terms_of
 
@@ -298,6 +300,14 @@ def test_a_time_at_the_centre_compiles(resizable):
     with np.errstate(all="ignore"):
         value, _ = function(np.ones(1))
     assert value == pytest.approx(stats.norm.logpdf(-1) + np.log(0.5))
+
+
+@pytest.mark.parametrize("shape", [(), (3,), (2, 3)])
+def test_the_shape_of_zero_over_a_variable_is_its_own(shape):
+    x = pt.tensor(shape=(None,) * len(shape))
+    [found] = _shape_of_zero_over(None, Shape()(pt.true_div(np.zeros((1,) * x.ndim), x)).owner)
+    assert found.dtype == "int64"
+    assert tuple(interpret([x], found)(np.ones(shape))) == shape
 
 
 def _wald_tails(x, shape):
