@@ -41,8 +41,8 @@ _ENOUGH = 50
 # With fewer simulated tests than this that can be checked, no p-value could fall below the level.
 _FEWEST = 20
 # Up to this many failures, a fitted shape varies so much that the statistic's law changes with it,
-# and a true gamma would be rejected too seldom. So a test is compared only with the one in
-# `_NEAREST` of the simulated tests whose fitted shapes are nearest to its own.
+# and a true gamma would be rejected too seldom. So `_NEAREST` times as many tests are simulated,
+# and only those whose fitted shapes are nearest to the real one are kept.
 _FEW_FAILURES, _NEAREST = 20, 3
 # Simulated fits are this rough, so ratios that are closer are tied, as those of inspections can be.
 _TIED = 1e-4
